@@ -40,10 +40,8 @@ def clean_coverage(
     result = shapely.remove_repeated_points(result)
     before = result.copy()
     for members in _members(result, groups):
-        result[members] = shapely.get_parts(
-            shapely.coverage_clean(
-                result[members], gap_width=SLIVER_WIDTH_M * metre, snapping_distance=1e-4 * metre
-            )
+        result[members] = shapely.coverage_clean(
+            result[members], gap_width=SLIVER_WIDTH_M * metre, snapping_distance=1e-4 * metre
         )
     result[shapely.is_empty(result)] = None
     collapsed = given & shapely.is_missing(result)

@@ -1,0 +1,1 @@
+"""Database backends, and what makes a database ready for use."""

@@ -1,0 +1,1 @@
+"""The production stack as local processes: PostGIS, Redis, the web server, workers and beat."""

@@ -1,0 +1,194 @@
+"""Check a coverage, and repair it in rounds until the check finds nothing."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from indexing.arrays import Bools, Geometries, Ints, starts_of_runs
+from indexing.coverage.faces import by_label
+from indexing.coverage.linework import Linework
+from indexing.coverage.noding import add_nodes, find_contacts
+from indexing.coverage.overlaps import find_overlapping, resolve_overlaps
+from indexing.coverage.slivers import close_slivers
+
+logger = logging.getLogger(__name__)
+
+SNAP_DISTANCE_M = 0.001
+"""Vertices this close together are one vertex."""
+
+_REAL_AREA_M2 = 1.0
+_ROUNDS = 24
+_POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """Valid polygons, None where nothing is left; and for each one, what was done to it."""
+
+    polygons: Geometries
+    invalid: Bools  # was made valid
+    adjusted: Bools  # was changed to match its neighbours
+    overlapped: Bools  # lost more than a square metre to a neighbour
+    gap_filled: Bools  # took in a sliver
+    collapsed: Bools  # was not empty, and nothing is left
+
+
+def clean_coverage(
+    polygons: Geometries, groups: Ints | None = None, *, metre: float = 1.0
+) -> Cleaned:
+    """Return the polygons as one exact coverage for each group, ignoring the other groups.
+
+    `metre` is one metre in the coordinates' unit. Entries may be None, empty or invalid. A polygon
+    that needs no repair comes back as the same object, and a repair depends only on what is near.
+    To clean a selection from a coverage, include those that `has_narrow_part` marks: the hole that
+    one leaves could pass for a sliver.
+    """
+    if not metre > 0:
+        raise ValueError(f"metre must be positive, got {metre}")
+    shapes = np.array(polygons, dtype=object)
+    labels = _number_groups(shapes, groups)
+    given = _is_present(shapes)
+    shapes[~given] = None
+    raised = shapely.has_z(shapes) | shapely.has_m(shapes)
+    shapes[raised] = shapely.force_2d(shapes[raised])
+    invalid = given & ~_is_valid_polygon(shapes)
+    shapes[invalid] = _make_valid(shapes[invalid])
+
+    repair = _Repair(shapes, labels, metre)
+    pending = np.flatnonzero(_is_present(shapes))
+    for _ in range(_ROUNDS):
+        if not len(pending):
+            break
+        pending = repair.run_round(pending)
+    if len(pending):
+        repair.overlay(pending)
+    return Cleaned(
+        polygons=shapes,
+        invalid=invalid,
+        adjusted=repair.adjusted,
+        overlapped=repair.lost_area > _REAL_AREA_M2 * metre**2,
+        gap_filled=repair.gap_filled,
+        collapsed=given & shapely.is_missing(shapes),
+    )
+
+
+def is_coverage(polygons: Geometries, groups: Ints | None = None) -> Bools:
+    """Return False for each polygon that is invalid, overlaps, or is not exactly matched.
+
+    Only polygons of one group are compared. Gaps are ignored; None and empty entries pass.
+    """
+    shapes = np.array(polygons, dtype=object)
+    labels = _number_groups(shapes, groups)
+    present = _is_present(shapes)
+    good = ~present | _is_valid_polygon(shapes)
+    shapes[~(present & good)] = None
+    lines = Linework.of(shapes, labels)
+    if not len(lines.start):
+        return good
+    rounding = 4 * float(np.spacing(np.abs(lines.start.view(np.float64)).max()))
+    contacts = find_contacts(lines, _exposed_edges(lines), rounding)
+    good[lines.polygon[contacts.close]] = good[lines.polygon[contacts.touching]] = False
+    return good & ~find_overlapping(shapes, lines, contacts)
+
+
+class _Repair:
+    """Repairs `shapes` in place. They are valid or None before and after each step."""
+
+    def __init__(self, shapes: Geometries, groups: Ints, metre: float) -> None:
+        self.shapes, self.groups, self.metre = shapes, groups, metre
+        self.tolerance = SNAP_DISTANCE_M * metre
+        # The smaller polygon wins an overlap, so that a tiny catchment is not swallowed.
+        self.rank = np.argsort(np.argsort(shapely.area(shapes), kind="stable"))
+        self.adjusted = np.zeros(len(shapes), dtype=bool)
+        self.gap_filled = np.zeros(len(shapes), dtype=bool)
+        self.lost_area = np.zeros(len(shapes))
+
+    def run_round(self, members: Ints) -> Ints:
+        """Take the next step in each of some whole groups; return those to look at again."""
+        shapes, groups = self.shapes[members], self.groups[members]
+        lines = Linework.of(shapes, groups)
+        contacts = find_contacts(lines, _exposed_edges(lines), self.tolerance)
+        busy = np.zeros(groups.max() + 1, dtype=bool)
+
+        if contacts.needs_snapping:
+            snapped, changed = add_nodes(lines, contacts, at_crossings=False)
+            self.adjusted[members[changed]] = True
+            changed[lines.polygon[contacts.close]] = True  # those that only repeat a point
+            rebuilt = snapped.build(changed)[changed]
+            broken = ~shapely.is_valid(rebuilt)
+            rebuilt[broken] = _make_valid(rebuilt[broken])
+            self.shapes[members[changed]] = rebuilt
+            busy[groups[changed]] = True
+
+        if not busy[groups].all():
+            disputed = find_overlapping(shapes, lines, contacts) & ~busy[groups]
+            if disputed.any():
+                chosen = members[disputed]
+                resolved, lost = resolve_overlaps(
+                    shapes[disputed], groups[disputed], self.rank[chosen], self.tolerance
+                )
+                self._replace(chosen, resolved)
+                self.lost_area[chosen] += lost
+                busy[groups[disputed]] = True
+
+        outline = lines.unmatched[~busy[lines.group[lines.unmatched]]]
+        grown, owners = close_slivers(shapes, lines, outline, self.metre)
+        self._replace(members[owners], grown)
+        self.gap_filled[members[owners]] = busy[groups[owners]] = True
+        return members[busy[groups] & ~shapely.is_missing(self.shapes[members])]
+
+    def overlay(self, members: Ints) -> None:
+        """The last resort for groups that do not settle: slow, and not local."""
+        logger.warning("Cleaning %d catchments by a general overlay", len(members))
+        for group in by_label(members, self.groups[members])[0]:
+            cleaned = shapely.coverage_clean(
+                self.shapes[group], snapping_distance=2 * self.tolerance, merge_strategy="min_area"
+            )
+            self._replace(group, _make_valid(cleaned))
+
+    def _replace(self, members: Ints, shapes: Geometries) -> None:
+        self.adjusted[members] |= ~shapely.equals_identical(self.shapes[members], shapes)
+        self.shapes[members] = shapes
+
+
+def _exposed_edges(lines: Linework) -> Ints:
+    """The edges that another ring can touch without an overlap that shows elsewhere."""
+    exposed = np.zeros(len(lines.ring), dtype=bool)
+    exposed[lines.unmatched] = True
+    # A hole may touch its shell, or another hole, even where every edge has a twin.
+    holed = np.isin(lines.ring_part, lines.ring_part[~starts_of_runs(lines.ring_part)])
+    ring_group = lines.polygon_group[lines.ring_polygon]
+    has_company = np.bincount(ring_group)[ring_group] > 1
+    return np.flatnonzero((exposed | holed[lines.ring]) & has_company[lines.ring])
+
+
+def _number_groups(shapes: Geometries, groups: Ints | None) -> Ints:
+    if groups is None:
+        return np.zeros(len(shapes), dtype=np.int64)
+    if len(groups) != len(shapes):
+        raise ValueError(f"groups has {len(groups)} entries for {len(shapes)} polygons")
+    return np.unique(groups, return_inverse=True)[1]
+
+
+def _is_present(shapes: Geometries) -> Bools:
+    return ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
+
+
+def _is_valid_polygon(shapes: Geometries) -> Bools:
+    with np.errstate(invalid="ignore"):
+        return np.isin(shapely.get_type_id(shapes), _POLYGONAL) & shapely.is_valid(shapes)
+
+
+def _make_valid(shapes: Geometries) -> Geometries:
+    """Return the area that each shape covers, or None."""
+    with np.errstate(invalid="ignore"):
+        fixed = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    for at in np.flatnonzero(_is_present(fixed) & ~np.isin(shapely.get_type_id(fixed), _POLYGONAL)):
+        parts = fixed[at : at + 1]
+        while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+            parts = shapely.get_parts(parts)
+        fixed[at] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
+    fixed[~_is_present(fixed)] = None
+    return fixed

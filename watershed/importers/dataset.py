@@ -55,6 +55,8 @@ class ReadOptions:
     stream_km2: float | None = None
     d8: str | None = None
     dem: bool = False
+    # True when adding to a network: a layer with only an `id` and shapes is then enough.
+    appending: bool = False
 
 
 @dataclass(frozen=True)

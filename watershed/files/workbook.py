@@ -1,0 +1,60 @@
+"""Excel and OpenDocument workbooks: each sheet is a layer."""
+
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook
+
+from watershed.errors import BadFileError
+from watershed.files.layer import Layer
+from watershed.files.sheets import SAMPLE_ROWS, Row, SheetLayer, find_header
+from watershed.files.values import decimal_mark
+
+# A spreadsheet keeps fifteen digits of a number, and puts zeros for the rest.
+_EXACT_BELOW = 1e15
+
+
+class WorksheetLayer(SheetLayer):
+    def __init__(self, name: str, source: str, header: Row, rows: list[list[str]]) -> None:
+        self.name, self.source = name, source
+        self._describe(header, rows)
+        self._rows = list(self._from_rows(rows))
+
+    def _tables(self) -> Iterator[pa.Table]:
+        return iter(self._rows)
+
+
+def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Layer]:
+    layers: list[Layer] = []
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        for name in book.sheet_names:
+            cells = book.get_sheet_by_name(name).to_python()
+            rows = [[_as_text(cell) for cell in row] for row in cells]
+            at = find_header(rows[:SAMPLE_ROWS], words)
+            if at is not None:
+                layer = WorksheetLayer(name, source, rows[at], rows[at + 1 :])
+                # Numbers are written with a point above, so only cells stored as text can differ.
+                typed = [c for row in cells[at + 1 :][:SAMPLE_ROWS] for c in row if type(c) is str]
+                if decimal_mark(pa.array(typed, pa.string())) == ".":
+                    layer.decimal = "."
+                layers.append(layer)
+    except CalamineError as error:
+        raise BadFileError(
+            f"{source} cannot be read as a workbook ({error}). "
+            "Save it again, without a password, or as CSV."
+        ) from None
+    if not layers:
+        raise BadFileError(f"{source} is empty.")
+    return layers
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, bool) or not isinstance(cell, int | float):
+        return str(cell)
+    if abs(cell) >= _EXACT_BELOW:
+        # Sixteen decimals keep the value, and mark it as no exact id.
+        return f"{cell:.16E}"
+    return str(int(cell)) if cell == int(cell) else repr(cell)

@@ -5,6 +5,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from watershed.stack.local import Stack
 from watershed.stack.servers import PostGIS, Redis
 
 
@@ -38,3 +39,17 @@ def postgis_server():
 def redis_server():
     """Yield a running server at `.url`."""
     return _running(Redis)
+
+
+@contextmanager
+def running_stack(**options):
+    """Yield a started `Stack`. Its parts are killed at the end: nothing of it is kept."""
+    folder = scratch_folder()
+    stack = Stack(folder, **options)
+    try:
+        stack.start()
+        yield stack
+    finally:
+        for part in (stack.web, stack.beat, *stack.workers, stack.redis, stack.postgis):
+            part.kill()
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,9 +1,12 @@
 """One supervised process, with its children and its log."""
 
+import ctypes
 import os
 import signal
 import socket
 import subprocess
+import sys
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -15,11 +18,21 @@ from watershed.errors import RefusedError
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 120
 STOP_SECONDS = 15
+PR_SET_PDEATHSIG = 1
 
 
 def free_port() -> int:
     with socket.create_server((LOOPBACK, 0)) as listener:
         return listener.getsockname()[1]
+
+
+def end_with_parent(number: signal.Signals) -> Callable[[], object] | None:
+    """Return a `preexec_fn` that has Linux signal the child even if its parent is killed."""
+    # The signal comes when the starting thread ends, so only the main thread may ask for it.
+    if sys.platform != "linux" or threading.current_thread() is not threading.main_thread():
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(PR_SET_PDEATHSIG, int(number), 0, 0, 0)
 
 
 class Process:
@@ -34,15 +47,15 @@ class Process:
         log: Path,
         *,
         env: Mapping[str, str] | None = None,
-        probe: Callable[[], bool] | None = None,
     ) -> None:
         self.name = name
         self.command = command
         self.log = log
         self.options: dict[str, Any] = {"env": env}
-        self._probe = probe
+        self.probe: Callable[[], bool] = lambda: True
         self._child: subprocess.Popen[bytes] | None = None
         self._log_start = 0
+        self._stopping = False
 
     @property
     def running(self) -> bool:
@@ -59,7 +72,7 @@ class Process:
             return log.read().decode(errors="replace")
 
     def ready(self) -> bool:
-        return self._probe is None or self._probe()
+        return self.probe()
 
     def start(self, *, wait: bool = True) -> None:
         if not self.running:
@@ -73,6 +86,7 @@ class Process:
                     stdout=log,
                     stderr=log,
                     start_new_session=True,
+                    preexec_fn=end_with_parent(self.stop_signal),
                     **self.options,
                 )
         if wait:
@@ -87,11 +101,17 @@ class Process:
         self.kill()
         raise RefusedError(f"{self.name} did not start. It said:\n{self.output()[-2000:]}")
 
-    def stop(self) -> None:
-        """Ask the process to end, and kill it if it does not."""
-        if self._child and self.running:
+    def ask_to_stop(self) -> None:
+        # Only once: to Celery a second signal means "abandon your tasks".
+        if self._child and self.running and not self._stopping:
+            self._stopping = True
             self._child.send_signal(self.stop_signal)
             self.resume()
+
+    def stop(self) -> None:
+        """Ask the process to end, and kill it if it does not."""
+        self.ask_to_stop()
+        if self._child:
             with suppress(subprocess.TimeoutExpired):
                 self._child.wait(STOP_SECONDS)
         self.kill()
@@ -101,7 +121,7 @@ class Process:
         if self._child:
             self._signal_group(signal.SIGKILL)
             self._child.wait()
-            self._child = None
+            self._child, self._stopping = None, False
 
     def restart(self) -> None:
         self.stop()

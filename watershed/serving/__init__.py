@@ -1,0 +1,1 @@
+"""What `watershed serve` runs: the web server, and beside it the background job runner."""

@@ -1,0 +1,2 @@
+def welcome(address: str) -> str:
+    return f"Watershed is at {address}/"

@@ -72,6 +72,12 @@ def resolve_crs(
             f"{where} has {sample}, which do not fit its CRS, {CRS(crs).name}. {remedy}",
             code="wrong_crs",
         )
+    if declared and not given and _are_degrees(declared, x, y):
+        raise BadFileError(
+            f"{where} claims to be in {CRS(declared).name}, but coordinates such as "
+            f"({x[0]:.10g}, {y[0]:.10g}) are degrees. Give --crs EPSG:4326, or the right CRS.",
+            code="wrong_crs",
+        )
     return crs or WGS84
 
 
@@ -87,6 +93,17 @@ def report_crs(declared: str | None, used: str, given: bool, where: str, report:
 @lru_cache(maxsize=64)
 def _to_degrees(crs: str) -> Transformer:
     return Transformer.from_crs(crs, WGS84, always_xy=True)
+
+
+def _are_degrees(crs: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> bool:
+    """Say if "projected" coordinates are the longitudes and latitudes of the CRS's own region."""
+    system = CRS(crs)
+    area = system.area_of_use
+    if system.is_geographic or area is None or not len(x):
+        return False
+    inside = (x >= area.west) & (x <= area.east) & (y >= area.south) & (y <= area.north)
+    # Any small numbers lie within a world projection's region; whole ones are a drawn grid.
+    return bool(inside.all() and (area.east - area.west < 180 or (x * 4 % 1).any()))
 
 
 def _misfits(crs: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArray[np.bool_]:

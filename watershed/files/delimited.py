@@ -146,6 +146,6 @@ def _choose_separator(lines: Sequence[str], words: Collection[str]) -> str:
         if len(rows[at]) == 1:
             # One column: its cells must come through whole.
             return (known, 1) if regular == len(rows) - at else (0, 0)
-        return known, regular + 1 if known or regular > at or regular > 1 else 0
+        return known, regular + 1 if known or 2 * regular > len(rows) - at > 1 or not at else 0
 
     return max(_SEPARATORS, key=score)

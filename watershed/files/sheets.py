@@ -16,7 +16,7 @@ from watershed.files.values import to_text
 
 SAMPLE_ROWS = 200
 HEADER_WORDS = frozenset(
-    {"id", "toid", "comid", "reach_id", "lon", "lat", "longitude", "latitude", "x", "y", "wkt"}
+    {"id", "toid", "comid", "reach_id", "lon", "lat", "longitude", "latitude", "wkt"}
 )
 NUMBER_CELL = re.compile(r"[+-]?[0-9][0-9.,]*(?:[eE][+-]?[0-9]+)?$")
 _WKT = re.compile(r"(?:MULTI)?(?:POINT|LINESTRING|POLYGON)[ ZM]*(?:\(|EMPTY)|GEOMETRYCOLL", re.I)
@@ -25,14 +25,15 @@ Row = Sequence[str]
 
 
 def known_words(row: Row, words: Collection[str]) -> int:
-    return len({cell.strip().casefold() for cell in row}.intersection(words))
+    # A single letter, such as x, is as likely to be an id.
+    return len({cell.strip().casefold() for cell in row if len(cell.strip()) > 1} & set(words))
 
 
 def find_header(rows: Sequence[Row], words: Collection[str]) -> int | None:
     """Return which of a table's first rows names its columns, passing over titles and notes.
 
     Among the rows about as full as the fullest, it is the one with the most column names that
-    the caller expects; failing that, the last one before the numbers begin.
+    the caller expects; failing that, the first full one that has no numbers.
     """
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     used = [at for at, row in enumerate(rows) if filled[at]]
@@ -47,9 +48,12 @@ def find_header(rows: Sequence[Row], words: Collection[str]) -> int | None:
     full = [at for at in full if not rows[at][0].startswith("# ")] or used
     worded = [at for at in full if not any(NUMBER_CELL.match(c.strip()) for c in rows[at])]
     leading = [at for place, at in enumerate(worded) if full[place] == at]
-    if widest == 1 and 0 < len(leading) < min(len(full), 4):
-        return leading[-1]
-    return max(leading[:5], key=lambda at: filled[at], default=full[0])
+    if widest == 1:
+        titled = len(leading) > 1 and leading[1] > leading[0] + 1 and len(full) > 2
+        return leading[1] if titled and full[2] == full[1] + 1 else full[0]
+    # One name may be blank, as over a column of row numbers.
+    whole = (at for at in leading if len(rows[at]) >= widest and filled[at] >= widest - 1)
+    return next(whole, max(leading[:5], key=lambda at: filled[at], default=full[0]))
 
 
 class SheetLayer(Layer):

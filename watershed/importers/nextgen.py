@@ -25,6 +25,8 @@ _NOWHERE = ("0", "-1", "wb-0", "cat-0", "fp-0", "nex-0", "wb-na")
 def _links(rows: Rows) -> pa.Table:
     below = downstream_targets(rows)
     direct = pc.is_in(below, rows.ids)
+    if not rows.link_tables:
+        direct = pc.or_(direct, pc.invert(pc.match_substring_regex(below, f"^{_NEXUS}")))
     tables = [by_downstream_id(rows, pc.if_else(direct, below, junctions("nexus", below)))]
     for nexus in rows.link_tables:
         targets = without(nexus.id_values("downstream"), _NOWHERE, unless=rows.ids)

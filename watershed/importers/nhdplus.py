@@ -32,15 +32,21 @@ def _links(rows: Rows) -> pa.Table:
     coast, ends_at_coast = _coast(rows)
     drains = ~coast & ~ends_at_coast
     starts, ends = (without(rows.reach_ids(name), _NONE) for name in ("from_node", "to_node"))
+    # DivFrac is the share that a reach takes; a plain table's fraction is that of its row's link.
+    per_row = not rows.has("from_node") and rows.product.fields["fraction"].lower() != "divfrac"
     stated = pa.concat_tables(
         [
-            by_downstream_id(rows, with_fractions=not rows.has("from_node")),
+            by_downstream_id(rows, with_fractions=per_row),
             _by_sequence(rows, starts, ends, ~coast, drains),
             _by_flow_table(rows, starts, ends),
         ]
     )
     inland = pc.invert(pc.is_in(stated["target"], rows.ids.filter(coast)))
     stated = stated.filter(pc.and_not(inland, pc.is_in(stated["source"], rows.ids.filter(~drains))))
+    if rows.has("fraction") and not per_row:
+        shares = np.append(rows.reach_numbers("fraction"), np.nan)
+        taken = shares[positions(stated["target"], rows.ids)]
+        stated = stated.set_column(3, "fraction", pa.array(taken, from_pandas=True))
     return pa.concat_tables([distinct(stated), by_nodes(rows, _NONE, ~coast, drains)])
 
 

@@ -26,7 +26,9 @@ _GEOMETRIES: dict[Role, tuple[str | None, ...]] = {
 
 def find(layer: Layer, names: str) -> str | None:
     """Return the layer's column for "a|b". A user's own name may hold a bar, and is tried whole."""
-    return layer.find(names, *names.split("|")) if names else None
+    found = [column for name in (names, *names.split("|")) if (column := layer.find(name))]
+    # The container's own row number is the last resort.
+    return min(found, key=lambda column: column == layer.row_number, default=None)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from watershed.importers.links import by_downstream_id, by_nodes, downstream_tar
 from watershed.importers.nextgen import NEXTGEN
 from watershed.importers.nhdplus import NHDPLUS_HR, NHDPLUS_V2
 from watershed.importers.product import Part, Product
-from watershed.importers.rows import Rows
+from watershed.importers.rows import Rows, first_rows
 
 ENDORHEIC_SINK = 2
 
@@ -36,15 +36,16 @@ def _hydrobasins_links(rows: Rows) -> pa.Table:
 
 
 def _taudem_links(rows: Rows) -> pa.Table:
-    links = by_downstream_id(rows)
     # TauDEM never splits a river, so a second link is another region's reach of the same number.
-    if len(clashes := links.filter(links["minor"])["source"]):
+    reach, below = rows.link_reach, rows.link_ids("downstream").fill_null("")
+    differs = to_mask(pc.not_equal(below, below.take(first_rows(reach, len(rows.ids))[reach])))
+    if len(clashes := rows.ids.take(reach[differs])):
         raise BadFileError(
             f"LINKNO {clashes[0]} is used for different reaches: each TauDEM run, and each "
             "TDX-Hydro region, numbers its own. Load each as a network of its own.",
             code="clashing_ids",
         )
-    return links
+    return by_downstream_id(rows)
 
 
 def _wbd_links(rows: Rows) -> pa.Table:

@@ -80,6 +80,8 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
         labels = ", ".join(source.layer.label for source in (*rows.sources, *rows.link_tables))
         raise BadFileError(f"There are no reaches in {labels}.", code="no_reaches")
     _check_joins(rows)
+    if drawn and not len(rows.ids):
+        _report_shapes_alone(drawn, options, rows.report)
     given = _given_crs([source.layer for source in drawn], options.crs)
     shape_ids = [_shape_ids(source, rows) for source in drawn]
 
@@ -94,6 +96,21 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
         attributes=_attributes(rows, required=bool(options.attributes)),
         shapes=shapes,
         shape_count=sum(len(ids) - ids.null_count for ids in shape_ids),
+    )
+
+
+def _report_shapes_alone(drawn: Sequence[Source], options: ReadOptions, report: Report) -> None:
+    if not options.appending:
+        report.warn(
+            "no_links",
+            "These layers do not say where reaches drain. Add the network's table with --append, "
+            "or name the columns with --id-field and --downstream-field.",
+            [source.layer.label for source in drawn],
+        )
+    report.warn(
+        "unread_attributes",
+        "Columns of shapes loaded apart from their reaches were not kept; see load_attributes.",
+        [column for source in drawn for column in source.measures],
     )
 
 

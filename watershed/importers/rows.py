@@ -160,7 +160,7 @@ class Rows:
 
     def _read(self, layer: Layer, part: Part, options: ReadOptions) -> Source:
         product = self.product
-        key = layer.require(part.id, *part.id.split("|"))
+        key = find(layer, part.id) or layer.require(part.id)
         meant = {name: find(layer, names) for name, names in product.fields.items()}
         structure = [key, *(column for name, column in meant.items() if name != "length")]
         measures = []

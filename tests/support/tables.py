@@ -11,12 +11,20 @@ NETWORK = [
 
 
 def _text(
-    separator=",", *, encoding="utf-8", end="\n", above=(), between=(), cell=str, decimal="."
+    separator=",",
+    *,
+    encoding="utf-8",
+    end="\n",
+    above=(),
+    below=(),
+    between=(),
+    cell=str,
+    decimal=".",
 ):
     def write(folder):
         rows = [[cell(c.replace(".", decimal)) for c in row] for row in NETWORK]
         lines = [line for row in rows for line in (separator.join(row), *between)]
-        (folder / "a.csv").write_bytes(end.join([*above, *lines]).encode(encoding))
+        (folder / "a.csv").write_bytes(end.join([*above, *lines, *below]).encode(encoding))
         return folder / "a.csv"
 
     return write
@@ -42,6 +50,8 @@ TABLE_FORMS = {
     "old Mac line ends": _text(end="\r"),
     "decimal commas": _text(";", decimal=","),
     "quoted decimal commas": _text(decimal=",", cell=lambda cell: f'"{cell}"'),
+    "a row of totals": _text(below=["Total,108,,1235.875"]),
+    "pasted from Markdown": _text(above=["```csv"], below=["```"]),
     "sep= line": _text("|", above=["sep=|"]),
     "title": _text(above=["Reaches of the Elk, 2024", "", "Source: survey,,,"]),
     "empty rows": _text(between=["", ",,,", "  "]),

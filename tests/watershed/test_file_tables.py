@@ -99,6 +99,14 @@ def test_code_pages(tmp_path, name, encoding):
     assert rows_of(tmp_path / "a.csv")[1] == ["1", name]
 
 
+def test_a_stray_byte_does_not_garble_the_rest_and_a_guess_is_reported(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_bytes("id,toid,name\n1,,Saône\xa0Rhône\n2,,".encode() + b"\xff")
+    assert Imported(path).reaches["1"]["name"] == "Saône Rhône"
+    path.write_bytes(b"id,toid,name\n1,,Sa\xf4ne")
+    assert Imported(path).findings == {"guessed_encoding": ["a.csv (cp1252)"]}
+
+
 def test_a_workbook_with_a_sheet_of_notes_and_an_id_it_rounded(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
@@ -132,6 +140,8 @@ def test_geojson_keeps_text_as_typed(tmp_path, encoding):
         (["1,234,567", "1,000"], None, [1234567, 1000]),
         (["1 234,5", "−2", "1'000", "+1E3"], None, [1234.5, -2, 1000, 1000]),
         (["1.5"], ",", [1.5]),
+        (["1.200", "30"], ",", [1200, 30]),
+        (["１２．５"], None, [12.5]),
         (["NA", "-", "#N/A", "-9999", "inf", " "], None, [math.nan] * 6),
     ],
 )

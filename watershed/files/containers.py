@@ -99,6 +99,8 @@ def open_layer(
             )
         if report is not None and not name:
             report_unread([layer.label for layer in layers if layer not in chosen], report)
+        if report is not None:
+            report_encodings(chosen, report)
         yield chosen[0]
 
 
@@ -118,6 +120,14 @@ def select_layers(layers: Sequence[Layer], names: Iterable[str]) -> list[Layer]:
 
 def report_unread(labels: Sequence[str], report: Report) -> None:
     report.warn("unread_layers", "Layers or files were not read; --layer chooses layers.", labels)
+
+
+def report_encodings(layers: Sequence[Layer], report: Report) -> None:
+    report.warn(
+        "guessed_encoding",
+        "The code page of files was guessed. If names look wrong, save them as UTF-8.",
+        [f"{x.label} ({x.encoding})" for x in layers if not x.encoding.startswith("utf")],
+    )
 
 
 def no_layers(paths: Sequence[Path], contents: Contents) -> BadFileError:
@@ -253,8 +263,11 @@ def _identify(path: Path, source: str) -> str:
             f"to other files and is not read. Give the data itself, as {FORMATS}.",
             code="unsafe_file",
         )
+    if re.search(r"[\x00-\x08]", text) and path.suffix.lower() in (".csv", ".tsv"):
+        raise BadFileError(f"{source} is damaged: it holds zero bytes or other control codes.")
     if re.search(r"[\x00-\x08]", text) or path.suffix.lower() in _BINARY_SUFFIXES:
         raise BadFileError(f"{source} is damaged, or is not a {FORMATS} file.")
     if re.match(r"ncols\s+[0-9]", text, re.I):
         return "raster"
-    return "json" if re.match(r'\{\s*["}]|\[\s*[{\]]', text) else "text"
+    is_json = re.match(r'\{\s*["}]|\[\s*[{\]]', text) or "json" in path.suffix.lower()
+    return "json" if is_json else "text"

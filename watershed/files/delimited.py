@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from watershed.errors import BadFileError
-from watershed.files.encoding import detect_encoding
+from watershed.files.encoding import detect_encoding, open_text
 from watershed.files.sheets import (
     NUMBER_CELL,
     SAMPLE_ROWS,
@@ -36,7 +36,7 @@ class DelimitedLayer(SheetLayer):
     def __init__(self, path: Path, source: str, words: Collection[str]) -> None:
         self.name, self.source = Path(source).stem, source
         self._path = path
-        self._encoding = detect_encoding(path)
+        self.encoding = detect_encoding(path)
         lines = list(islice(self._lines(), SAMPLE_ROWS))
         self._separator = _choose_separator(lines, words)
         reader = _reader(iter(lines), self._separator)
@@ -59,7 +59,7 @@ class DelimitedLayer(SheetLayer):
 
     def _lines(self) -> Iterator[str]:
         try:
-            with self._path.open(encoding=self._encoding, newline="") as file:
+            with open_text(self._path, self.encoding) as file:
                 for line in file:
                     if "\x00" in line:
                         raise BadFileError(f"{self.source} is damaged: it holds zero bytes.")
@@ -87,7 +87,7 @@ class DelimitedLayer(SheetLayer):
     def _regular_tables(self) -> Iterator[pa.Table]:
         if self._separator == " ":
             raise pa.ArrowInvalid("Runs of spaces are one separator")
-        encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
+        encoding = "utf8" if self.encoding.startswith("utf-8") else self.encoding
         with pyarrow.csv.open_csv(
             pa.OSFile(str(self._path)),
             pyarrow.csv.ReadOptions(

@@ -3,6 +3,7 @@
 import codecs
 import re
 from pathlib import Path
+from typing import TextIO
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,8 +42,17 @@ def detect_encoding(path: Path) -> str:
                 decoder.decode(block)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
-            return legacy_encoding(last)
+            # A few stray bytes do not make UTF-8 something else.
+            text = last.decode("utf-8", "replace")
+            strays = text.count("\ufffd")
+            if len(re.findall(r"[^\x00-\x7f]", text)) < 3 * strays:
+                return legacy_encoding(last)
     return "utf-8"
+
+
+def open_text(path: Path, encoding: str) -> TextIO:
+    errors = "replace" if encoding.startswith("utf-8") else "strict"
+    return path.open(encoding=encoding, errors=errors, newline="")
 
 
 def legacy_encoding(sample: bytes) -> str:

@@ -18,7 +18,7 @@ import shapely.geometry
 
 from watershed.errors import BadFileError
 from watershed.files.crs import WGS84, usable_crs
-from watershed.files.encoding import detect_encoding
+from watershed.files.encoding import detect_encoding, open_text
 from watershed.files.layer import BATCH_ROWS, NO_GEOMETRIES, Batch, Layer, from_wkb
 
 _BLANK = re.compile(r"[\s\x1e\ufeff]*")
@@ -36,12 +36,13 @@ class GeoJSONLayer(Layer):
     def __init__(self, path: Path, source: str, spool: Path) -> None:
         self.name, self.source = Path(source).stem, source
         self.crs = WGS84
+        self.encoding = detect_encoding(path)
         self._spool = spool
         self._cells: dict[str, list[Any]] = {}
         self.row_count = 0
         try:
             with (
-                path.open(encoding=detect_encoding(path)) as file,
+                open_text(path, self.encoding) as file,
                 pa.ipc.new_stream(str(spool), pa.schema({"wkb": pa.large_binary()})) as writer,
             ):
                 shapes = map(self._take, self._features(_Scanner(file)))

@@ -52,6 +52,8 @@ class Layer(ABC):
     untyped: bool = False
     #: The decimal mark of numbers written as text, if known.
     decimal: str | None = None
+    #: The encoding that a text file was read in.
+    encoding: str = "utf-8"
     #: The column that is only the container's row number, if there is one.
     row_number: str | None = None
 

@@ -113,7 +113,7 @@ class SheetLayer(Layer):
             yield self._tidy(pa.table(columns, names=self._names))
 
     def _tidy(self, table: pa.Table) -> pa.Table:
-        """Trim cells, and drop empty rows and repeats of the header (left by joining files)."""
+        """Trim cells, and drop empty rows, Markdown fences and repeats of the header."""
         columns = [to_text(column) for column in table.columns]
         filled = pa.repeat(False, len(table))
         header = pa.repeat(len(columns) > 1, len(table))
@@ -122,4 +122,7 @@ class SheetLayer(Layer):
             if header.true_count:
                 same = pc.equal(pc.utf8_ltrim(column, "\ufeff"), name)
                 header = pc.and_(header, same.fill_null(name.startswith("column_")))
-        return pa.table(columns, names=self._names).filter(pc.and_not(filled, header))
+        fence = pc.starts_with(columns[0], "```").fill_null(False)
+        return pa.table(columns, names=self._names).filter(
+            pc.and_not(filled, pc.or_(header, fence))
+        )

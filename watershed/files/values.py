@@ -62,7 +62,7 @@ def to_mask(condition: Column) -> NDArray[np.bool_]:
 def to_text(column: Column, where: str = "The column") -> pa.Array:
     """Return trimmed text, null where empty."""
     try:
-        text = pc.utf8_trim_whitespace(flat(column).cast(pa.string()))
+        text = pc.utf8_trim_whitespace(pc.ascii_rtrim(flat(column).cast(pa.string()), "\x00"))
     except pa.ArrowException:
         raise BadFileError(f"{where} holds {column.type}, not text or numbers.") from None
     return pc.if_else(pc.equal(text, ""), NO_TEXT, text)
@@ -171,8 +171,12 @@ def _standard_numbers(text: pa.Array, where: str, decimal: str | None, strict: b
             pass
     typed = text
     text = pc.if_else(is_missing(text), NO_TEXT, pc.utf8_lower(text))
+    if _first(text, "[０-９]"):
+        text = pc.utf8_normalize(text, "NFKC")
     text = _replace_where(pc.replace_substring(text, "−", "-"), _SPACE_GROUPED, "[^-0-9.,]")
     mark = decimal_mark(text)
+    if mark is None and decimal == "," and _has_padded_groups(text):
+        mark = ","
     if mark is None:
         doubtful = _first(text, r"^[+-]?[1-9][0-9]{0,2}\.[0-9]{3}$") if decimal == "," else None
         if doubtful is None and decimal is None:
@@ -198,6 +202,13 @@ def _standard_numbers(text: pa.Array, where: str, decimal: str | None, strict: b
             "Correct those cells or leave them empty."
         )
     return pc.if_else(good, text, NO_TEXT)
+
+
+def _has_padded_groups(text: pa.Array) -> bool:
+    """Say if a column has both "30" and "1.200", as no way of writing decimals would."""
+    points = text.filter(pc.match_substring(text, "."))
+    grouped = pc.all(pc.match_substring_regex(points, _GROUPED["."])).as_py()
+    return bool(grouped and _first(points, "0$") and _first(text, "^-?[0-9]{1,3}$"))
 
 
 def _replace_where(text: pa.Array, pattern: str, removed: str) -> pa.Array:

@@ -8,7 +8,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from watershed.errors import BadFileError
 from watershed.files.layer import Layer
-from watershed.files.sheets import SAMPLE_ROWS, Row, SheetLayer, find_header
+from watershed.files.sheets import NUMBER_CELL, SAMPLE_ROWS, Row, SheetLayer, find_header
 from watershed.files.values import decimal_mark
 
 # A spreadsheet keeps fifteen digits of a number, and puts zeros for the rest.
@@ -32,14 +32,14 @@ def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Lay
             book = CalamineWorkbook.from_filelike(file)
         for name in book.sheet_names:
             cells = book.get_sheet_by_name(name).to_python()
-            rows = [[_as_text(cell) for cell in row] for row in cells]
+            # Numbers stored as text show the writer's decimal mark; the others are given it too.
+            typed = [c.strip() for row in cells[:SAMPLE_ROWS] for c in row if isinstance(c, str)]
+            mark = decimal_mark(pa.array(list(filter(NUMBER_CELL.match, typed)), pa.string()))
+            rows = [[_as_text(cell, mark or ".") for cell in row] for row in cells]
             at = find_header(rows[:SAMPLE_ROWS], words)
             if at is not None:
                 layer = WorksheetLayer(name, source, rows[at], rows[at + 1 :])
-                # Numbers are written with a point above, so only cells stored as text can differ.
-                typed = [c for row in cells[at + 1 :][:SAMPLE_ROWS] for c in row if type(c) is str]
-                if decimal_mark(pa.array(typed, pa.string())) == ".":
-                    layer.decimal = "."
+                layer.decimal = mark
                 layers.append(layer)
     except CalamineError as error:
         raise BadFileError(
@@ -51,10 +51,10 @@ def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Lay
     return layers
 
 
-def _as_text(cell: object) -> str:
+def _as_text(cell: object, decimal: str) -> str:
     if isinstance(cell, bool) or not isinstance(cell, int | float):
         return str(cell)
     if abs(cell) >= _EXACT_BELOW:
         # Sixteen decimals keep the value, and mark it as no exact id.
         return f"{cell:.16E}"
-    return str(int(cell)) if cell == int(cell) else repr(cell)
+    return str(int(cell)) if cell == int(cell) else repr(cell).replace(".", decimal)

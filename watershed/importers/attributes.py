@@ -19,6 +19,7 @@ from watershed.files.values import (
 )
 from watershed.report import Report
 
+_NUMBER_LIKE = r"^[-+−－]?[\pN.,][\pN.,．'’eE+\-\pZ]*$"
 _NOT_A_MEASURE = re.compile(
     r"""(?x)
     [a-z](?:Id|ID)$ | (?i:
@@ -67,7 +68,7 @@ def read_measure(
     sample = text.drop_null()[:1000]
     sample = sample.filter(pc.invert(is_missing(sample)))
     if len(sample):
-        numeric = pc.match_substring_regex(sample, r"^[-+−]?[0-9.,][0-9.,'’eE+\-\pZ]*$").true_count
+        numeric = pc.match_substring_regex(sample, _NUMBER_LIKE).true_count
         if 2 * numeric < len(sample) or pc.match_substring_regex(sample, r"^0[0-9]+$").true_count:
             return None
     try:

@@ -11,7 +11,13 @@ import shapely
 from numpy.typing import NDArray
 
 from watershed.errors import BadFileError
-from watershed.files.containers import no_layers, open_contents, report_unread, select_layers
+from watershed.files.containers import (
+    no_layers,
+    open_contents,
+    report_encodings,
+    report_unread,
+    select_layers,
+)
 from watershed.files.crs import parse_crs, resolve_crs
 from watershed.files.layer import Layer, UnknownColumnsError
 from watershed.files.values import NO_TEXT, to_mask
@@ -45,6 +51,7 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions, report: Report) ->
         _check_choices(layers, used, options, product.name)
         unread = [layer.label for layer in contents.layers if layer not in used]
         report_unread([*unread, *(p.name for p in contents.rasters), *contents.skipped], report)
+        report_encodings(used, report)
         yield _assemble(Rows(product, casting, options, report), options)
 
 

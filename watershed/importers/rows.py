@@ -1,5 +1,6 @@
 """The rows of a load's layers, joined by reach id."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 
 from watershed.errors import BadFileError
 from watershed.files.layer import Layer
-from watershed.files.values import flat, to_mask, to_text
+from watershed.files.values import flat, is_text, to_mask, to_text
 from watershed.importers.attributes import measure_columns
 from watershed.importers.dataset import ReadOptions
 from watershed.importers.product import Part, Product, find
 from watershed.report import Report
+
+_TOTAL = re.compile(r"(?:grand )?(?:total[es]?|sum|summe|gesamt|totaal):?", re.I)
 
 
 def positions(values: pa.Array, among: pa.Array) -> NDArray[np.int64]:
@@ -62,8 +65,12 @@ class Source:
         return self.product.spell(self.layer.ids(self.table, column))
 
     def texts(self, name: str) -> pa.Array:
-        column = self.column(name)
-        return to_text(self.table[column]) if column else pa.nulls(len(self.table), pa.string())
+        if (column := self.column(name)) is None:
+            return pa.nulls(len(self.table), pa.string())
+        # One line, with no terminal colours or control characters.
+        text = to_text(self.table[column])
+        text = pc.replace_substring_regex(text, r"(?:\x1b\[[0-9;]*m|[\x00-\x1f\xa0])+", " ")
+        return to_text(text)
 
     def numbers(self, name: str) -> pa.Array:
         if (column := self.column(name)) is None:
@@ -169,6 +176,9 @@ class Rows:
             measures = measure_columns(layer, options.attributes, exclude, product.codes)
         table = layer.read([key, *filter(None, meant.values()), *measures])
         ids = product.spell(layer.ids(table, key))
+        if layer.untyped and not layer.has_geometry and len(ids) > 1 and _is_total(table, ids):
+            self.report.warn("total_rows", "A last row of totals was left out.", [layer.label])
+            table, ids = table[:-1], ids[:-1]
         return Source(layer, part, product, table, measures, ids)
 
     def _tie_catchments(self) -> None:
@@ -194,6 +204,16 @@ class Rows:
                 [f"{source.layer.name} row {at + 1}" for at in blank[:10]],
                 len(blank),
             )
+
+
+def _is_total(table: pa.Table, ids: pa.Array) -> bool:
+    """Say if the last row is labelled as a sum, and no other row names it."""
+    label = ids[-1].as_py() or ""
+    return bool(_TOTAL.fullmatch(label)) and not any(
+        pc.any(pc.equal(column[:-1], label)).as_py()
+        for column in table.columns
+        if is_text(column.type)
+    )
 
 
 def _take_junctions(source: Source) -> Source | None:

@@ -1,0 +1,1 @@
+"""URL patterns, one module for each group of resources."""

@@ -1,0 +1,23 @@
+from watershed.models.attributes import Accumulation, AttributeTable
+from watershed.models.builds import BuildStep, Scratch
+from watershed.models.index import Basin, LevelCatchment, MinorLink, Reach, RiverSystem
+from watershed.models.networks import FORMAT_VERSION, Generation, Network
+from watershed.models.sources import Source, SourcePart, SourceShape
+
+__all__ = [
+    "FORMAT_VERSION",
+    "Accumulation",
+    "AttributeTable",
+    "Basin",
+    "BuildStep",
+    "Generation",
+    "LevelCatchment",
+    "MinorLink",
+    "Network",
+    "Reach",
+    "RiverSystem",
+    "Scratch",
+    "Source",
+    "SourcePart",
+    "SourceShape",
+]

@@ -1,0 +1,47 @@
+"""Read the statistics that indexing accumulated for each reach."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from indexing.arrays import Floats
+from indexing.statistics import ADDED, APPORTIONED, ROWS
+from watershed import sql
+from watershed.errors import ConflictError
+from watershed.queries.snapshot import Attribute
+
+
+def read_statistics(
+    keys: Sequence[int], attributes: Sequence[Attribute], *, apportioned: bool = False
+) -> Floats:
+    """Return (keys, ROWS, attributes) statistics of the keys' subtrees, in one statement.
+
+    With `apportioned`, the rows that add up are weighted by the fractions at splits.
+    """
+    statistics = np.empty((len(keys), ROWS, len(attributes)))
+    if not statistics.size:
+        return statistics
+    tables = {attribute.table: attribute.width for attribute in attributes}
+    wanted = [(table, key) for table in tables for key in set(keys)]
+    stored = sql.each("watershed_accumulation", "a", "a.table_id = g.tbl AND a.key = g.key")
+    rows = sql.fetch(
+        f"SELECT g.tbl, g.key, a.statistics FROM {sql.given('g', tbl='bigint', key='bigint')} {stored}",
+        sql.rows(wanted),
+    )
+    if len(rows) < len(wanted):
+        raise ConflictError("The network was removed meanwhile. Ask again.")
+    blobs = {(table, key): blob for table, key, blob in rows}
+    for table, width in tables.items():
+        parts = [_rows_of(blobs[table, key], width * 8, apportioned) for key in keys]
+        values = np.frombuffer(b"".join(parts)).reshape(len(keys), ROWS, width)
+        places = [at for at, attribute in enumerate(attributes) if attribute.table == table]
+        statistics[:, :, places] = values[:, :, [attributes[at].column for at in places]]
+    return statistics
+
+
+def _rows_of(blob: bytes, row_bytes: int, apportioned: bool) -> bytes:
+    plain = blob[: ROWS * row_bytes]
+    if not apportioned or len(blob) == len(plain):
+        return plain
+    shares = blob[APPORTIONED.start * row_bytes :]
+    return plain[: ADDED.start * row_bytes] + shares + plain[ADDED.stop * row_bytes :]

@@ -1,0 +1,57 @@
+"""How large a network's index is."""
+
+from typing import Any
+
+from watershed import sql
+from watershed.models import FORMAT_VERSION
+from watershed.queries.reaches import all_key_ranges
+from watershed.queries.snapshot import Snapshot
+
+
+def index_stats(snapshot: Snapshot) -> dict[str, Any]:
+    """Count reaches, pieces, vertices and bytes. This reads the whole index."""
+    ranges = sql.rows(all_key_ranges(snapshot))
+    given = sql.given("g", low="bigint", high="bigint")
+
+    def totals(table: str, *sums: str) -> list[float]:
+        rows = sql.each(table, "t", "t.key BETWEEN g.low AND g.high")
+        return [
+            float(value or 0)
+            for value in sql.fetch(f"SELECT {', '.join(sums)} FROM {given} {rows}", ranges)[0]
+        ]
+
+    area, vertices, size, query_pieces, most_pieces, query_catchments = totals(
+        "watershed_reach",
+        "sum(t.catchment_km2)",
+        "sum(ST_NPoints(t.catchment))",
+        f"sum(length({sql.wkb('t.catchment')}))",
+        "sum(t.piece_count)",
+        "max(t.piece_count)",
+        "sum(t.last - t.key + 1)",
+    )
+    pieces, piece_vertices, piece_size = totals(
+        "watershed_levelcatchment",
+        "count(*)",
+        "sum(t.vertices)",
+        f"sum(length({sql.wkb('t.geometry')}) + length(t.arcs))",
+    )
+    summary = snapshot.summary
+    return {
+        "network": snapshot.name,
+        "generation": snapshot.generation,
+        "format_version": FORMAT_VERSION,
+        "base": snapshot.base,
+        **{name: summary[name] for name in ("reaches", "catchments", "basins", "minor_links")},
+        "deepest": summary["deepest"],
+        "area_km2": area,
+        "pieces": int(pieces),
+        "query_pieces_total": int(query_pieces),
+        "query_pieces_mean": query_pieces / summary["reaches"],
+        "query_pieces_max": int(most_pieces),
+        "query_reaches_mean": query_catchments / summary["reaches"],
+        "catchment_vertices": int(vertices),
+        "piece_vertices": int(piece_vertices),
+        "catchment_bytes": int(size),
+        "piece_bytes": int(piece_size),
+        "attributes": [attribute.name for attribute in snapshot.attributes],
+    }

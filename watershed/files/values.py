@@ -1,6 +1,7 @@
 """Whole columns of ids, text and numbers, whatever type they were stored as."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from watershed.errors import BadFileError
 from watershed.files.ids import SCIENTIFIC, ZERO_FRACTION, normalise_id
 
-Column = pa.Array | pa.ChunkedArray
+Column: TypeAlias = pa.Array | pa.ChunkedArray
 
 MISSING_NUMBERS = (-9999.0, -9998.0)
 MISSING_WORDS = (

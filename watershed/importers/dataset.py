@@ -88,3 +88,7 @@ class Dataset:
     attributes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     shapes: Callable[[], Iterator[ShapeBatch]] = lambda: iter(())
     shape_count: int = 0
+    # What rows that name none of `reaches` say of their reach, as REACH_SCHEMA and attributes.
+    # It states no links, and counts only where no other file of the network gives a value.
+    loose: pa.Table = field(default_factory=REACH_SCHEMA.empty_table)
+    loose_attributes: dict[str, NDArray[np.float64]] = field(default_factory=dict)

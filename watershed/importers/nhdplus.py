@@ -26,7 +26,8 @@ _NONE = ("0", "-1")
 
 def _links(rows: Rows) -> pa.Table:
     """Nodes give every path, and the sequence numbers or `tocomid` say which is the main one."""
-    if not len(rows.ids) and rows.link_tables:
+    # Appended alone, the flow table adds links to reaches that keep their own.
+    if not len(rows.ids) and rows.link_tables and not rows.options.appending:
         ends = [e for table in rows.link_tables for e in (table.ids, table.id_values("flow_to"))]
         rows.define(without(pa.concat_arrays(ends), _NONE))
     coast, ends_at_coast = _coast(rows)
@@ -98,7 +99,7 @@ def _by_flow_table(rows: Rows, starts: pa.Array, ends: pa.Array) -> pa.Table:
         coastal = to_mask(pc.equal(flow.numbers("flow_direction"), COASTAL_CONNECTION))
         # The main path of a split is the one on the lower-numbered level path.
         order = pc.array_sort_indices(flow.numbers("flow_level_path")).to_numpy()
-        wanted = ~implied & ~coastal & (above >= 0)
+        wanted = ~implied & ~coastal & ((above >= 0) | (len(rows.ids) == 0))
         tables.append(
             link_table(
                 source.take(order), target.take(order), is_minor[below][order], where=wanted[order]

@@ -87,8 +87,14 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
         labels = ", ".join(source.layer.label for source in (*rows.sources, *rows.link_tables))
         raise BadFileError(f"There are no reaches in {labels}.", code="no_reaches")
     _check_joins(rows)
-    if drawn and not len(rows.ids):
-        _report_shapes_alone(drawn, options, rows.report)
+    if not len(rows.ids) and not options.appending:
+        rows.report.warn(
+            "no_links",
+            "These layers do not say where reaches drain. Add the network's table with --append, "
+            "or name the columns with --id-field and --downstream-field.",
+            [source.layer.label for source in drawn],
+        )
+    loose = rows.loose()
     given = _given_crs([source.layer for source in drawn], options.crs)
     shape_ids = [_shape_ids(source, rows) for source in drawn]
 
@@ -103,21 +109,8 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
         attributes=_attributes(rows, required=bool(options.attributes)),
         shapes=shapes,
         shape_count=sum(len(ids) - ids.null_count for ids in shape_ids),
-    )
-
-
-def _report_shapes_alone(drawn: Sequence[Source], options: ReadOptions, report: Report) -> None:
-    if not options.appending:
-        report.warn(
-            "no_links",
-            "These layers do not say where reaches drain. Add the network's table with --append, "
-            "or name the columns with --id-field and --downstream-field.",
-            [source.layer.label for source in drawn],
-        )
-    report.warn(
-        "unread_attributes",
-        "Columns of shapes loaded apart from their reaches were not kept; see load_attributes.",
-        [column for source in drawn for column in source.measures],
+        loose=_reaches(loose),
+        loose_attributes=_attributes(loose, required=bool(options.attributes)),
     )
 
 
@@ -190,7 +183,7 @@ def _check_joins(rows: Rows) -> None:
         repeated |= np.bincount(source.reach + 1, minlength=len(rows.ids) + 1)[1:] > 1
         if source.part.role == "attributes":
             strays = source.ids.filter(source.reach < 0).drop_null()
-            message = "Rows of attribute tables name no reach in these files, and were left out."
+            message = "Rows of attribute tables name no reach in these files."
             rows.report.warn("unmatched_rows", message, strays)
     rows.report.warn(
         "repeated_ids",

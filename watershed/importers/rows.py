@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -93,7 +94,7 @@ class Rows:
         options: ReadOptions,
         report: Report,
     ) -> None:
-        self.product, self.report = product, report
+        self.product, self.options, self.report = product, options, report
         every = [self._read(layer, part, options) for layer, part in casting]
         if product.junction_ids:
             every += [table for source in every if (table := _take_junctions(source))]
@@ -115,6 +116,19 @@ class Rows:
             if source not in self._defining:
                 source.reach = positions(source.ids, self.ids)
             source.first = first_rows(source.reach, len(self.ids))
+
+    def loose(self) -> "Rows":
+        """Return the rows that name no reach of this load, as reaches of their own."""
+        loose = copy(self)
+        loose.sources = loose._defining = []
+        for source in self.sources:
+            if (strays := (source.reach < 0) & to_mask(source.ids.is_valid())).any():
+                table, ids = source.table.filter(strays), source.ids.filter(strays)
+                loose.sources.append(
+                    Source(source.layer, source.part, self.product, table, source.measures, ids)
+                )
+        loose.define(_joined([source.ids for source in loose.sources], pa.string()))
+        return loose
 
     def has(self, name: str) -> bool:
         return any(source.column(name) for source in self.sources)

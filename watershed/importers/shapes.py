@@ -69,7 +69,7 @@ def tidy_shapes(shapes: Shapes, names: Shapes, report: Report) -> Shapes:
 
 def _is_finite(points: NDArray[np.float64]) -> NDArray[np.bool_]:
     # Shapefiles write "no value" as a number near the largest float.
-    return (np.abs(points) < 1e37).all(axis=1)
+    return np.abs(points).max(axis=1) < 1e37
 
 
 def _rebuild(shape: shapely.Geometry) -> shapely.Geometry | None:

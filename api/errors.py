@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, JsonResponse
+from rest_framework import serializers
 from rest_framework.exceptions import APIException
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
@@ -14,6 +15,11 @@ from watershed.errors import ConflictError, NotFoundError, RefusedError, TooLarg
 
 logger = logging.getLogger(__name__)
 STATUSES = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413, RefusedError: 400}
+
+
+class ErrorSerializer(serializers.Serializer):
+    code = serializers.CharField(help_text="For programs, such as `not_found`.")
+    detail = serializers.CharField(help_text="For people: the cause and, if any, the remedy.")
 
 
 def status_of(error: RefusedError) -> int:

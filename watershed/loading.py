@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from indexing.arrays import Floats
+from watershed import cache
 from watershed.build import generations
 from watershed.build.generations import Mode
 from watershed.build.local import run_build
@@ -75,10 +76,13 @@ def apply(
             generations.seal(generation, report)
             progress("Indexing", 0)
             run_build(generation, lambda done: progress("Indexing", done))
-            return (generations.build_report if dry_run else generations.publish)(generation)
+            built = (generations.build_report if dry_run else generations.publish)(generation)
         finally:
             # After a success this only clears what earlier changes left.
             generations.discard(generation)
+    if not dry_run:
+        cache.warm(name)
+    return built
 
 
 def load(

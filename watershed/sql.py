@@ -27,7 +27,7 @@ def is_postgres() -> bool:
 
 
 def fetch(statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-    """Run a SELECT with `%s` parameters, prepared, with binary results. It joins any transaction."""
+    """Run a SELECT with `%s` parameters, prepared and in binary. It joins any transaction."""
     database = connections[DEFAULT_DB_ALIAS]
     database.close_if_health_check_failed()
     if database.connection is None:
@@ -96,6 +96,17 @@ def each(table: str, alias: str, condition: str) -> str:
         lookup = f"SELECT * FROM {table} {alias} WHERE {condition} OFFSET 0"
         return f"CROSS JOIN LATERAL ({lookup}) {alias}"
     return f"CROSS JOIN {table} {alias} ON {condition}"
+
+
+def at_keys(table: str, alias: str) -> str:
+    """Return a FROM clause for the rows of a table at some keys; it takes `rows` of (key,)."""
+    return f"{given('g', key='bigint')} {each(table, alias, f'{alias}.key = g.key')}"
+
+
+def in_ranges(table: str, alias: str) -> str:
+    """Return a FROM clause for the rows in some ranges of keys; it takes `rows` of (low, high)."""
+    within = each(table, alias, f"{alias}.key BETWEEN g.low AND g.high")
+    return f"{given('g', low='bigint', high='bigint')} {within}"
 
 
 def insert(model: type[Model], columns: Mapping[str, Iterable[Any]]) -> None:

@@ -129,8 +129,7 @@ class _Checker:
 
 def _catchments(keys: list[int]) -> np.ndarray:
     rows = sql.fetch(
-        f"SELECT {sql.wkb('r.catchment')} FROM {sql.given('g', key='bigint')} "
-        + sql.each("watershed_reach", "r", "r.key = g.key"),
+        f"SELECT {sql.wkb('r.catchment')} FROM {sql.at_keys('watershed_reach', 'r')}",
         sql.rows([(key,) for key in keys]),
     )
     return shapely.make_valid(shapely.from_wkb([row[0] for row in rows]), method="structure")

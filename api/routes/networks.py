@@ -1,3 +1,10 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from api.views.networks import NetworkDetail, NetworkList, ReachDetail
+
+urlpatterns = [
+    path("networks/", NetworkList.as_view(), name="networks"),
+    path("networks/<str:name>/", NetworkDetail.as_view(), name="network"),
+    # An id may hold slashes, so this comes after every route below a reach.
+    path("networks/<str:name>/reaches/<path:reach_id>/", ReachDetail.as_view(), name="reach"),
+]

@@ -73,10 +73,7 @@ def accumulate_table(space: Workspace, unit: str, table: int, built: bool) -> No
 
 
 def _stored_areas(tree: Tree) -> Floats:
-    statement = (
-        f"SELECT r.key, r.catchment_km2 FROM {sql.given('g', low='bigint', high='bigint')} "
-        + sql.each("watershed_reach", "r", "r.key BETWEEN g.low AND g.high")
-    )
+    statement = f"SELECT r.key, r.catchment_km2 FROM {sql.in_ranges('watershed_reach', 'r')}"
     ranges = key_ranges(map(system_of, tree.key[np.unique(tree.origin)].tolist()))
     areas = dict(sql.fetch(statement, sql.rows(ranges)))
     return np.array([areas[key] for key in tree.key.tolist()])

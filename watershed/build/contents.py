@@ -1,6 +1,7 @@
 """A network's contents: its sources merged, with later ones overriding earlier ones."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -62,26 +63,31 @@ def merge_sources(sources: list[Source], report: Report) -> Contents:
         "flowline_without_reach", "Flowlines with no links; each is a basin of its own.", lines
     )
     added = pa.table({"id": pa.concat_arrays([sinks, lines])})
-    reaches = pa.concat_tables([reaches, added], promote_options="default").sort_by("id")
+    reaches = pa.concat_tables([reaches, added], promote_options="default")
+    for source in reversed(sources):
+        reaches = _fill(reaches, read_table(source, "loose", REACH_SCHEMA))
+    reaches = reaches.sort_by("id")
     shapes = shapes.append_column("reach", pa.array(rows_in(shapes["id"], reaches["id"])))
     return Contents(
         reaches.combine_chunks(),
         links,
         shapes.drop_columns("id").unify_dictionaries().combine_chunks(),
-        _merge_values(sources, reaches["id"]),
+        _merge_values(sources, reaches["id"], ("loose_values", "values")),
     )
 
 
 def values_by_reach(source: Source, ids: pa.Array) -> dict[str, Floats]:
     """Return a source's attributes in the order of `ids`, NaN where it has no row."""
-    return _merge_values([source], ids)
+    return _merge_values([source], ids, ("values",))
 
 
-def _merge_values(sources: list[Source], ids: pa.Array) -> dict[str, Floats]:
+def _merge_values(
+    sources: list[Source], ids: pa.Array, parts: tuple[str, ...]
+) -> dict[str, Floats]:
     merged: dict[str, Floats] = {}
     spelling: dict[str, str] = {}
-    for source in sources:
-        source_ids, columns = read_values(source)
+    for part, source in product(parts, sources):
+        source_ids, columns = read_values(source, part)
         rows = rows_in(source_ids, ids)
         known = rows != NONE
         for name, column in columns.items():
@@ -100,6 +106,15 @@ def _overlay(old: pa.Table, new: pa.Table) -> pa.Table:
     earlier = old.take(pc.index_in(new["id"], value_set=old["id"]))
     columns = [pc.coalesce(new[name], earlier[name]) for name in new.column_names]
     return pa.concat_tables([_without(old, new["id"]), pa.table(columns, schema=new.schema)])
+
+
+def _fill(reaches: pa.Table, loose: pa.Table) -> pa.Table:
+    """Give reaches the fields that they lack and that rows with no links have."""
+    if not len(loose):
+        return reaches
+    found = loose.take(pc.index_in(reaches["id"], value_set=loose["id"]))
+    columns = [pc.coalesce(reaches[name], found[name]) for name in reaches.column_names]
+    return pa.table(columns, schema=reaches.schema)
 
 
 def _without(table: pa.Table, ids: pa.Array | pa.ChunkedArray) -> pa.Table:

@@ -52,7 +52,7 @@ def check_can_begin(name: str, mode: Mode, base: int | None = None) -> None:
     exists = Network.objects.filter(name=name, generation__isnull=False).exists()
     if exists and mode == "create":
         raise ConflictError(
-            f"The network {name!r} exists. Add to it with --append, or start it anew with --replace."
+            f"The network {name!r} exists. Give --append to add to it, or --replace."
         )
     if not exists and mode in ("reindex", "update"):
         raise no_such_network(name)

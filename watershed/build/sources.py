@@ -41,6 +41,8 @@ def store_dataset(source: Source, dataset: Dataset, on_shapes: Callable[[int], N
     _store_table(source, "reaches", dataset.reaches)
     _store_table(source, "links", dataset.links)
     store_values(source, dataset.reaches["id"], dataset.attributes)
+    _store_table(source, "loose", dataset.loose)
+    store_values(source, dataset.loose["id"], dataset.loose_attributes, "loose_values")
     stored = 0
     for batch in dataset.shapes():
         if not batch.ids:
@@ -56,13 +58,16 @@ def store_dataset(source: Source, dataset: Dataset, on_shapes: Callable[[int], N
 
 
 def store_values(
-    source: Source, ids: Sequence[str] | pa.Array, values: Mapping[str, Floats]
+    source: Source,
+    ids: Sequence[str] | pa.Array,
+    values: Mapping[str, Floats],
+    name: str = "values",
 ) -> None:
     columns = {
-        _VALUE_PREFIX + name: np.where(np.isfinite(column), column, np.nan).astype(float)
-        for name, column in values.items()
+        _VALUE_PREFIX + attribute: np.where(np.isfinite(column), column, np.nan).astype(float)
+        for attribute, column in values.items()
     }
-    _store_table(source, "values", pa.table({"id": ids, **columns}))
+    _store_table(source, name, pa.table({"id": ids, **columns}))
 
 
 def read_table(source: Source, name: str, schema: pa.Schema | None = None) -> pa.Table:
@@ -73,8 +78,10 @@ def read_table(source: Source, name: str, schema: pa.Schema | None = None) -> pa
     return pa.concat_tables(tables)
 
 
-def read_values(source: Source) -> tuple[pa.ChunkedArray, dict[str, pa.ChunkedArray]]:
-    table = read_table(source, "values")
+def read_values(
+    source: Source, part: str = "values"
+) -> tuple[pa.ChunkedArray, dict[str, pa.ChunkedArray]]:
+    table = read_table(source, part)
     names = table.column_names[1:]
     return table["id"], {name.removeprefix(_VALUE_PREFIX): table[name] for name in names}
 
@@ -83,9 +90,7 @@ def read_shapes(keys: Ints) -> Geometries:
     """Return stored shapes in the order of their keys."""
     if not len(keys):
         return np.empty(0, dtype=object)
-    statement = f"SELECT s.key, s.wkb FROM {sql.given('g', key='bigint')} " + sql.each(
-        "watershed_sourceshape", "s", "s.key = g.key"
-    )
+    statement = f"SELECT s.key, s.wkb FROM {sql.at_keys('watershed_sourceshape', 's')}"
     blobs = dict(sql.fetch(statement, sql.rows(np.sort(keys)[:, None].tolist())))
     return shapely.from_wkb([blobs[key] for key in keys.tolist()])
 

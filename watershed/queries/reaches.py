@@ -76,9 +76,8 @@ def at_keys(snapshot: Snapshot, keys: Sequence[int]) -> list[ReachRecord]:
     """Return the records of some keys of the snapshot, in order, in one statement."""
     if not keys:
         return []
-    reach = sql.each("watershed_reach", "r", "r.key = g.key")
     rows = sql.fetch(
-        f"SELECT {COLUMNS} FROM {sql.given('g', key='bigint')} {reach} {join_system()}",
+        f"SELECT {COLUMNS} FROM {sql.at_keys('watershed_reach', 'r')} {join_system()}",
         [*sql.rows([(key,) for key in set(keys)]), *snapshot.visible],
     )
     found = {row[1]: ReachRecord._make(row) for row in rows}

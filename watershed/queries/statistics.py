@@ -24,10 +24,8 @@ def read_statistics(
     tables = {attribute.table: attribute.width for attribute in attributes}
     wanted = [(table, key) for table in tables for key in set(keys)]
     stored = sql.each("watershed_accumulation", "a", "a.table_id = g.tbl AND a.key = g.key")
-    rows = sql.fetch(
-        f"SELECT g.tbl, g.key, a.statistics FROM {sql.given('g', tbl='bigint', key='bigint')} {stored}",
-        sql.rows(wanted),
-    )
+    given = sql.given("g", tbl="bigint", key="bigint")
+    rows = sql.fetch(f"SELECT g.tbl, g.key, a.statistics FROM {given} {stored}", sql.rows(wanted))
     if len(rows) < len(wanted):
         raise ConflictError("The network was removed meanwhile. Ask again.")
     blobs = {(table, key): blob for table, key, blob in rows}

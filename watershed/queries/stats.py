@@ -11,14 +11,10 @@ from watershed.queries.snapshot import Snapshot
 def index_stats(snapshot: Snapshot) -> dict[str, Any]:
     """Count reaches, pieces, vertices and bytes. This reads the whole index."""
     ranges = sql.rows(all_key_ranges(snapshot))
-    given = sql.given("g", low="bigint", high="bigint")
 
     def totals(table: str, *sums: str) -> list[float]:
-        rows = sql.each(table, "t", "t.key BETWEEN g.low AND g.high")
-        return [
-            float(value or 0)
-            for value in sql.fetch(f"SELECT {', '.join(sums)} FROM {given} {rows}", ranges)[0]
-        ]
+        (row,) = sql.fetch(f"SELECT {', '.join(sums)} FROM {sql.in_ranges(table, 't')}", ranges)
+        return [float(value or 0) for value in row]
 
     area, vertices, size, query_pieces, most_pieces, query_catchments = totals(
         "watershed_reach",

@@ -125,9 +125,8 @@ def _is_sound(outline: Outline, area_km2: float) -> bool:
 def _union_of_catchments(snapshot: Snapshot, subtrees: list[Subtree]) -> Outline:
     logger.warning("Stitching failed in %s at key %d; using a union", snapshot.name, subtrees[0][0])
     metrics.count("fallback_unions")
-    reach = sql.each("watershed_reach", "r", "r.key BETWEEN g.low AND g.high")
     rows = sql.fetch(
-        f"SELECT {sql.wkb('r.catchment')} FROM {sql.given('g', low='bigint', high='bigint')} {reach}",
+        f"SELECT {sql.wkb('r.catchment')} FROM {sql.in_ranges('watershed_reach', 'r')}",
         sql.rows([subtree[:2] for subtree in subtrees]),
     )
     catchments = shapely.make_valid(shapely.from_wkb([row[0] for row in rows]), method="structure")

@@ -4,6 +4,7 @@ import math
 import shutil
 
 import pytest
+import shapely
 
 from tests.support.layers import Imported, lines, square, squares, write_layer
 from watershed.errors import BadFileError
@@ -187,6 +188,15 @@ def test_tdx_regions_that_share_numbers_are_refused(tmp_path, below):
     write_layer(tmp_path / "b.gpkg", {"LINKNO": [1, 3], "DSLINKNO": [below, -1]}, lines(2))
     with pytest.raises(BadFileError, match="LINKNO 1 is used for different reaches"):
         Imported(tmp_path)
+
+
+@pytest.mark.parametrize(("key", "below"), [("id", "toid"), ("COMID", "NextDownID")])
+@pytest.mark.parametrize("step", [1, -1])
+def test_lines_come_out_in_the_direction_of_flow(tmp_path, key, below, step):
+    drawn = [shapely.LineString(line.coords[::step]) for line in lines(2)]
+    read = Imported(write_layer(tmp_path / "a.gpkg", {key: [1, 2], below: [2, 0]}, drawn))
+    assert [*read.flowlines["1"], *read.flowlines["2"]] == lines(2)
+    assert ("reversed_flowlines" in read.findings) == (step == -1)
 
 
 FLOWPATHS = {"id": ["wb-1", "wb-2", "wb-3"], "toid": ["nex-9", "nex-9", "tnx-1"]}

@@ -166,6 +166,8 @@ def _declare(name: str, key: str, catchment_key: str, flow_from: str, flow_to: s
             r"|.*flag|rtndiv|outdiv|diveffect|vpu.*|rpu.*|thinner.*|tidal|enabled|elevfixed|hwtype"
             r"|wbarea.*|.*permanent_identifier|.*comid|nhdplus.*|resolution|flowdir|mainpath"
             r"|visibilityfilter|[ft]measure|wbd_huc12|.*featureid|closed_loop|gdb_.*|nodenumber"
+            # Monthly flows and velocities would be three quarters of all the stored totals.
+            r"|[qv][a-e]_(0[1-9]|1[0-2])"
             r"|.*date|gage.*|smgage.*|purpcode|catchment|burn"
         ),
         ignored="nonnetwork|burn|nhdline|nhdarea|waterbody|wall$|landsea|boundaryunit|event|megadiv",

@@ -93,6 +93,8 @@ class Product:
     junction_ids: str = ""
     #: Respells ids, in reaches, links and shapes alike.
     spell: Callable[[pa.Array], pa.Array] = field(default=lambda ids: ids)
+    #: True if lines start at their lower end, unless a file shows otherwise.
+    drawn_upstream: bool = False
     #: True if a flowline with no row in the network's table lies off the network.
     has_loose_flowlines: bool = False
 

@@ -111,6 +111,7 @@ MERIT_BASINS = Product(
     fields={"downstream": "nextdownid", "length": "lengthkm"},
     links=by_downstream_id,
     codes=r"order_?|maxup|up[1-4]|hru_to_seg",
+    drawn_upstream=True,
 )
 
 TAUDEM = Product(
@@ -126,6 +127,7 @@ TAUDEM = Product(
     outlet_marks=("-1",),
     codes=r"uslinkno[0-9]|dsnodeid|strmorder|order_?|gridcode|dn|value|streamid|vpucode"
     r"|tdxhydro.*|terminallink|topologicalorder",
+    drawn_upstream=True,
 )
 
 BASINMAKER = Product(

@@ -23,6 +23,7 @@ from watershed.files.layer import Layer, UnknownColumnsError
 from watershed.files.values import NO_TEXT, to_mask
 from watershed.importers.attributes import read_measure
 from watershed.importers.dataset import REACH_SCHEMA, Dataset, ReadOptions, ShapeBatch
+from watershed.importers.direction import is_drawn_upstream
 from watershed.importers.recognise import candidates, recognise
 from watershed.importers.rows import Rows, Source
 from watershed.importers.shapes import stream_shapes, tidy_shapes
@@ -100,7 +101,13 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
 
     def shapes() -> Iterator[ShapeBatch]:
         for source, ids, crs in zip(drawn, shape_ids, given, strict=True):
-            yield from stream_shapes(source.layer, ids, crs, rows.report)
+            reverse = not source.is_catchments and is_drawn_upstream(
+                source.layer, ids, links, rows.product.drawn_upstream
+            )
+            if reverse:
+                message = "Lines drawn against the flow were turned round."
+                rows.report.warn("reversed_flowlines", message, [source.layer.label])
+            yield from stream_shapes(source.layer, ids, crs, reverse, rows.report)
 
     return Dataset(
         product=rows.product.name,

@@ -18,9 +18,12 @@ _KINDS: dict[int, ShapeKind] = {2: "catchment", 1: "flowline"}
 
 
 def stream_shapes(
-    layer: Layer, ids: pa.Array, given_crs: str | None, report: Report
+    layer: Layer, ids: pa.Array, given_crs: str | None, reverse: bool, report: Report
 ) -> Iterator[ShapeBatch]:
-    """Yield the layer's shapes. `ids` names each row's reach, and is null for a row to skip."""
+    """Yield the layer's shapes. `ids` names each row's reach, and is null for a row to skip.
+
+    Lines are turned round if `reverse`.
+    """
     start = 0
     for batch in layer.batches([]):
         names = ids.slice(start, len(batch.geometries)).to_numpy(zero_copy_only=False)
@@ -32,6 +35,8 @@ def stream_shapes(
             report_crs(layer.crs, crs, given_crs is not None, layer.label, report)
         start += len(batch.geometries)
         dimensions = shapely.get_dimensions(shapes)
+        if reverse:
+            shapes[dimensions == 1] = [_reversed(line) for line in shapes[dimensions == 1]]
         for dimension, kind in _KINDS.items():
             if (chosen := dimensions == dimension).any():
                 yield ShapeBatch(kind, crs, names[chosen].tolist(), shapes[chosen])
@@ -65,6 +70,12 @@ def tidy_shapes(shapes: Shapes, names: Shapes, report: Report) -> Shapes:
     report.warn("point_geometries", message, names[dots])
     shapes[empty | dots] = None
     return shapes
+
+
+def _reversed(line: shapely.Geometry) -> shapely.Geometry:
+    if isinstance(line, shapely.LineString):
+        return line.reverse()
+    return shapely.multilinestrings(shapely.reverse(shapely.get_parts(line))[::-1])
 
 
 def _is_finite(points: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -87,6 +87,8 @@ def _merge_values(
     merged: dict[str, Floats] = {}
     spelling: dict[str, str] = {}
     for part, source in product(parts, sources):
+        if not source.parts.filter(table=part).exists():
+            continue
         source_ids, columns = read_values(source, part)
         rows = rows_in(source_ids, ids)
         known = rows != NONE

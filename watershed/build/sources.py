@@ -41,8 +41,9 @@ def store_dataset(source: Source, dataset: Dataset, on_shapes: Callable[[int], N
     _store_table(source, "reaches", dataset.reaches)
     _store_table(source, "links", dataset.links)
     store_values(source, dataset.reaches["id"], dataset.attributes)
-    _store_table(source, "loose", dataset.loose)
-    store_values(source, dataset.loose["id"], dataset.loose_attributes, "loose_values")
+    if len(dataset.loose):
+        _store_table(source, "loose", dataset.loose)
+        store_values(source, dataset.loose["id"], dataset.loose_attributes, "loose_values")
     stored = 0
     for batch in dataset.shapes():
         if not batch.ids:

@@ -33,7 +33,8 @@ def fetch(statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...
     if database.connection is None:
         database.ensure_connection()
     if database.queries_logged:
-        database.queries_log.append({"sql": statement, "time": "0", "parameters": parameters})
+        logged: dict[str, Any] = {"sql": statement, "time": "0", "parameters": parameters}
+        database.queries_log.append(logged)
     with database.wrap_database_errors:
         if not is_postgres():
             return database.connection.execute(_marked(statement), parameters).fetchall()

@@ -31,7 +31,7 @@ NETWORK_EXAMPLE = {
     "format_version": 1,
     "indexed_at": "2026-12-21T12:00:00Z",
 }
-REACH_EXAMPLE = {
+REACH_EXAMPLE: dict[str, object] = {
     "network": "valley",
     "reach_id": "7",
     "name": "Mill Creek",

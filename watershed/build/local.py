@@ -25,7 +25,7 @@ def run_build(generation: Generation, on_progress: Callable[[float], None]) -> N
             if pool is None and len(steps) > 1 and (processes := _processes(generation)) > 1:
                 pool = stack.enter_context(_pool(processes))
             if pool is None:
-                finished = map(run_step, steps)
+                finished = (run_step(step) for step in steps)
             else:
                 futures = [pool.submit(run_step, step) for step in steps]
                 finished = (future.result() for future in as_completed(futures))

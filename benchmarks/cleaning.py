@@ -31,13 +31,13 @@ def with_stray_vertices(polygons: Geometries, seed: int) -> Geometries:
     return shapely.segmentize(polygons, spacing)
 
 
-def measure(catchments: int = 1000) -> dict[str, float]:
+def measure(catchments: int = 2000) -> dict[str, float]:
     """Time `catchments` polygons and ten times as many, clean and with two kinds of dirt.
 
     Each `growth` is the ratio of CPU times, scaled to exactly ten times the vertices.
     """
     small, large = (generate_network(n, seed=1).catchments() for n in (catchments, 10 * catchments))
-    figures = {}
+    figures: dict[str, float] = {}
     for kind, inputs in {
         "clean": (small, large),
         "t_junctions": (with_stray_vertices(small, 1), with_stray_vertices(large, 1)),

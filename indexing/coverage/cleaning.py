@@ -9,9 +9,10 @@ import shapely
 from indexing.arrays import Bools, Geometries, Ints, starts_of_runs
 from indexing.coverage.faces import by_label
 from indexing.coverage.linework import Linework
-from indexing.coverage.noding import add_nodes, find_contacts
+from indexing.coverage.noding import Contacts, add_nodes, find_contacts
 from indexing.coverage.overlaps import find_overlapping, resolve_overlaps
-from indexing.coverage.slivers import close_slivers
+from indexing.coverage.slivers import SLIVER_WIDTH_M, close_slivers
+from indexing.coverage.tiles import tiles_with_halos
 
 logger = logging.getLogger(__name__)
 
@@ -20,6 +21,7 @@ SNAP_DISTANCE_M = 0.001
 
 _REAL_AREA_M2 = 1.0
 _ROUNDS = 24
+_CROSSING_SHARE_TO_TILE = 0.02
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
@@ -56,14 +58,10 @@ def clean_coverage(
     invalid = given & ~_is_valid_polygon(shapes)
     shapes[invalid] = _make_valid(shapes[invalid])
 
-    repair = _Repair(shapes, labels, metre)
-    pending = np.flatnonzero(_is_present(shapes))
-    for _ in range(_ROUNDS):
-        if not len(pending):
-            break
-        pending = repair.run_round(pending)
-    if len(pending):
-        repair.overlay(pending)
+    # The smaller polygon wins an overlap, so that a tiny catchment is not swallowed.
+    rank = np.argsort(np.argsort(shapely.area(shapes), kind="stable"))
+    repair = _Repair(shapes, labels, rank, metre)
+    repair.run(may_tile=True)
     return Cleaned(
         polygons=shapes,
         invalid=invalid,
@@ -96,20 +94,52 @@ def is_coverage(polygons: Geometries, groups: Ints | None = None) -> Bools:
 class _Repair:
     """Repairs `shapes` in place. They are valid or None before and after each step."""
 
-    def __init__(self, shapes: Geometries, groups: Ints, metre: float) -> None:
-        self.shapes, self.groups, self.metre = shapes, groups, metre
+    def __init__(self, shapes: Geometries, groups: Ints, rank: Ints, metre: float) -> None:
+        self.shapes, self.groups, self.rank, self.metre = shapes, groups, rank, metre
         self.tolerance = SNAP_DISTANCE_M * metre
-        # The smaller polygon wins an overlap, so that a tiny catchment is not swallowed.
-        self.rank = np.argsort(np.argsort(shapely.area(shapes), kind="stable"))
         self.adjusted = np.zeros(len(shapes), dtype=bool)
         self.gap_filled = np.zeros(len(shapes), dtype=bool)
         self.lost_area = np.zeros(len(shapes))
 
-    def run_round(self, members: Ints) -> Ints:
+    def run(self, *, may_tile: bool) -> None:
+        pending = np.flatnonzero(_is_present(self.shapes))
+        for number in range(_ROUNDS):
+            if not len(pending):
+                return
+            lines = Linework.of(self.shapes[pending], self.groups[pending])
+            contacts = find_contacts(lines, _exposed_edges(lines), self.tolerance)
+            # Snapping is cheap at any size; it is cutting out overlaps that gains from tiles.
+            dirty = contacts.crossing.shape[1] >= _CROSSING_SHARE_TO_TILE * len(lines.ring)
+            if may_tile and dirty and number == 0 and (tiles := self._tiles(pending)):
+                del lines, contacts
+                pending = self._run_tiles(tiles)
+            else:
+                pending = self._run_round(pending, lines, contacts)
+        if len(pending):
+            self._overlay(pending)
+
+    def _tiles(self, members: Ints) -> list[tuple[Ints, Ints]]:
+        reach = SLIVER_WIDTH_M * self.metre
+        tiles = tiles_with_halos(self.shapes[members], self.groups[members], reach)
+        return [(members[own], members[seen]) for own, seen in tiles]
+
+    def _run_tiles(self, tiles: list[tuple[Ints, Ints]]) -> Ints:
+        """Repair each tile from the same input; return the groups whose seams need a look."""
+        before = self.shapes.copy()
+        has_seam = np.zeros(self.groups.max() + 1, dtype=bool)
+        for own, seen in tiles:
+            groups = np.unique(self.groups[seen], return_inverse=True)[1]
+            tile = _Repair(before[seen], groups, self.rank[seen], self.metre)
+            tile.run(may_tile=False)
+            kept = np.searchsorted(seen, own)
+            self.shapes[own], self.lost_area[own] = tile.shapes[kept], tile.lost_area[kept]
+            self.adjusted[own], self.gap_filled[own] = tile.adjusted[kept], tile.gap_filled[kept]
+            has_seam[self.groups[np.delete(seen, kept)]] = True
+        return np.flatnonzero(has_seam[self.groups] & _is_present(self.shapes))
+
+    def _run_round(self, members: Ints, lines: Linework, contacts: Contacts) -> Ints:
         """Take the next step in each of some whole groups; return those to look at again."""
         shapes, groups = self.shapes[members], self.groups[members]
-        lines = Linework.of(shapes, groups)
-        contacts = find_contacts(lines, _exposed_edges(lines), self.tolerance)
         busy = np.zeros(groups.max() + 1, dtype=bool)
 
         if contacts.needs_snapping:
@@ -139,7 +169,7 @@ class _Repair:
         self.gap_filled[members[owners]] = busy[groups[owners]] = True
         return members[busy[groups] & ~shapely.is_missing(self.shapes[members])]
 
-    def overlay(self, members: Ints) -> None:
+    def _overlay(self, members: Ints) -> None:
         """The last resort for groups that do not settle: slow, and not local."""
         logger.warning("Cleaning %d catchments by a general overlay", len(members))
         for group in by_label(members, self.groups[members])[0]:

@@ -26,7 +26,7 @@ def enclosed_faces(lines: Linework, edges: Ints, *, noded: bool = True) -> tuple
 
 
 def dissolve(faces: Geometries, owners: Ints) -> tuple[Geometries, Ints]:
-    """Return the union of each owner's faces, which must match along their edges; and the owners."""
+    """Return the union of each owner's faces, whose edges must match; and the owners."""
     bundles, labels = by_label(faces, owners)
     unions = np.empty(len(bundles), dtype=object)
     unions[:] = [b[0] if len(b) == 1 else shapely.coverage_union_all(b) for b in bundles]

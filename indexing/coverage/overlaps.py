@@ -58,7 +58,7 @@ def _with_partners(polygons: Geometries, groups: Ints, found: Bools) -> Bools:
 def resolve_overlaps(
     polygons: Geometries, groups: Ints, rank: Ints, tolerance: float
 ) -> tuple[Geometries, Floats]:
-    """Give each overlap to the polygon of least rank. Return the polygons and the area each lost."""
+    """Give each overlap to the polygon of least rank; return the polygons and their lost areas."""
     lines = Linework.of(polygons, groups)
     changed = np.zeros(len(polygons), dtype=bool)
     noded = False
@@ -84,7 +84,7 @@ def resolve_overlaps(
     unions, owners = dissolve(faces[face[kept]], holder[kept])
     result[rebuilt] = None
     result[owners] = unions
-    return result, lost
+    return result, lost.astype(np.float64)
 
 
 def _without_twins(lines: Linework) -> Ints:

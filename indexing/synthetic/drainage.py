@@ -58,7 +58,7 @@ class Flow:
 
 
 def neighbours_within_zones(land: Land) -> Ints:
-    """Return (cells, 6) positions in `land.cells`; a cell stands in for a neighbour out of reach."""
+    """Return (cells, 6) positions in `land.cells`; a cell stands in for a barred neighbour."""
     own = np.arange(len(land.cells), dtype=np.int32)
     position = np.zeros(land.lattice.size, dtype=np.int32)
     position[land.cells] = own

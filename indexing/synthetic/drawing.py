@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from indexing.arrays import (
     NONE,
@@ -48,7 +49,7 @@ class Borders:
     cramped: Bools  # vertices beside a confluence, where corners are sharp and streams close
 
     @classmethod
-    def trace(cls, land: Land, sectors: Ints, vertices: Points) -> "Borders":
+    def trace(cls, land: Land, sectors: NDArray[np.int32], vertices: Points) -> "Borders":
         """Find the sides between sectors of different reaches, and ease `vertices` along them."""
         corners, cells = corner_steps(land), land.cells
         found = []

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from indexing.arrays import NONE, Bools, Floats, Ints
 from indexing.synthetic.drainage import Flow
@@ -23,7 +24,7 @@ class Reaches:
     tree: Flow
     stream: Ints  # the cells with a stream, by reach and then downstream
     stream_offsets: Ints
-    sectors: Ints  # (cells, 6): the reach that owns each sector, or NONE
+    sectors: NDArray[np.int32]  # (cells, 6): the reach that owns each sector, or NONE
     minor_links: Ints  # (links, 2): from, to
 
 

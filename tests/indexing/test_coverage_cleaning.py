@@ -10,7 +10,14 @@ import shapely.affinity
 from shapely import Polygon, box
 
 from benchmarks.cleaning import simplified_apart, with_stray_vertices
-from indexing.coverage import SLIVER_WIDTH_M, clean_coverage, cleaning, has_narrow_part, is_coverage
+from indexing.coverage import (
+    SLIVER_WIDTH_M,
+    clean_coverage,
+    cleaning,
+    has_narrow_part,
+    is_coverage,
+    tiles,
+)
 from indexing.synthetic import generate_network
 
 DEGREE = 1 / 111_320
@@ -57,7 +64,7 @@ def assert_exact(polygons, *, touches=True):
     assert shapely.is_valid(polygons).all()
     assert shapely.coverage_is_valid(polygons)
     assert shapely.equals_identical(polygons, shapely.remove_repeated_points(polygons)).all()
-    if touches:
+    if touches and len(polygons):
         rings = shapely.get_rings(shapely.get_parts(polygons))
         vertices = [set(ring.coords) for ring in rings]
         points = list(set().union(*vertices))
@@ -280,6 +287,20 @@ def test_random_dirt(seed):
     taken = shapely.area(shapely.intersection(gained[gainer], valid[other]))
     assert (taken < 0.001 * shapely.length(valid[other])).all()
     assert_exact(clean_in_parts(polygons, 1.0))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 6, 10])
+def test_tiles_change_nothing(seed, monkeypatch):
+    polygons = np.concatenate([dirty_coverage(seed), dirty_coverage(12)[:30], [None]])
+    groups = np.arange(len(polygons)) // 120
+    whole = clean_coverage(polygons, groups)
+    monkeypatch.setattr(tiles, "TILE_VERTICES", 1200)
+    monkeypatch.setattr(cleaning, "_CROSSING_SHARE_TO_TILE", 0)
+    assert len(tiles.tiles_with_halos(polygons[:-1], groups[:-1], SLIVER_WIDTH_M)) > 2
+    tiled = clean_coverage(polygons, groups)
+    assert is_coverage(tiled.polygons, groups).all()
+    assert flagged(tiled) == flagged(whole)
+    assert shapely.area(shapely.symmetric_difference(tiled.polygons, whole.polygons))[:-1].max() < 1
 
 
 @pytest.mark.parametrize("seed", range(12))

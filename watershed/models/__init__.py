@@ -1,7 +1,9 @@
 from watershed.models.attributes import Accumulation, AttributeTable
 from watershed.models.builds import BuildStep, Scratch
 from watershed.models.index import Basin, LevelCatchment, MinorLink, Reach, RiverSystem
+from watershed.models.jobs import Job, Task, WatchedFolder
 from watershed.models.networks import FORMAT_VERSION, Generation, Network
+from watershed.models.sites import Site, SiteSource
 from watershed.models.sources import Source, SourcePart, SourceShape
 
 __all__ = [
@@ -11,13 +13,18 @@ __all__ = [
     "Basin",
     "BuildStep",
     "Generation",
+    "Job",
     "LevelCatchment",
     "MinorLink",
     "Network",
     "Reach",
     "RiverSystem",
     "Scratch",
+    "Site",
+    "SiteSource",
     "Source",
     "SourcePart",
     "SourceShape",
+    "Task",
+    "WatchedFolder",
 ]

@@ -21,7 +21,7 @@ from watershed.queries.watersheds import delineate
 
 
 def read_layer(path, word):
-    layer = next(name for name, _ in pyogrio.list_layers(path) if name.endswith(word))
+    layer = next(name for name, _ in pyogrio.list_layers(path) if word in name and "Non" not in name)
     meta, table = pyogrio.read_arrow(path, layer=layer)
     shapes = shapely.from_wkb(table[meta["geometry_name"]].to_pylist())
     columns = {name.lower(): table[name].to_pylist() for name in table.column_names}
@@ -29,8 +29,8 @@ def read_layer(path, word):
 
 
 def read_nhdplus(path):
-    rivers, _, _ = read_layer(path, "Flowline_Network" if "walker" in path.name else "NHDFlowline")
-    land, shapes, crs = read_layer(path, "CatchmentSP")
+    rivers, _, _ = read_layer(path, "Flowline")
+    land, shapes, crs = read_layer(path, "Catchment")
     ids = [str(int(comid)) for comid in rivers["comid"]]
     links = {
         reach: [to for to, start in zip(ids, rivers["fromnode"], strict=True) if start == node]
@@ -56,6 +56,7 @@ def check_bases(load, path, sample, crs, reach_ids):
         upstream = sample.upstream(reach_id)
         return len(upstream), sample.union(upstream)
 
+    checked = set()
     load(path)
     for base in (2, 4, 6):
         if base != 2:
@@ -67,6 +68,10 @@ def check_bases(load, path, sample, crs, reach_ids):
             assert (answer.reach_count, answer.by_union) == (count, False)
             shape = answer.outline and answer.outline.to_shapely()
             assert shape is None or shape.is_valid
+            # An overlay is slow, and most outlines come out the same in every base.
+            if (mark := (reach_id, shapely.to_wkb(shapely.normalize(shape)))) in checked:
+                continue
+            checked.add(mark)
             assert_same_land(shape and in_crs(shape, to_file), union, strip=0.01 * metre_in(crs))
 
 

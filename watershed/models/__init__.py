@@ -2,6 +2,7 @@ from watershed.models.attributes import Accumulation, AttributeTable
 from watershed.models.builds import BuildStep, Scratch
 from watershed.models.index import Basin, LevelCatchment, MinorLink, Reach, RiverSystem
 from watershed.models.jobs import Job, Task, WatchedFolder
+from watershed.models.maps import RiverName, TileBlock
 from watershed.models.networks import FORMAT_VERSION, Generation, Network
 from watershed.models.sites import Site, SiteSource
 from watershed.models.sources import Source, SourcePart, SourceShape
@@ -18,6 +19,7 @@ __all__ = [
     "MinorLink",
     "Network",
     "Reach",
+    "RiverName",
     "RiverSystem",
     "Scratch",
     "Site",
@@ -26,5 +28,6 @@ __all__ = [
     "SourcePart",
     "SourceShape",
     "Task",
+    "TileBlock",
     "WatchedFolder",
 ]

@@ -1,33 +1,75 @@
-"""One change to a network at a time."""
+"""One change to a network at a time.
 
-import fcntl
-import hashlib
+A command holds the network by a lock that dies with its process. A job, which moves from process
+to process, holds it by being `running`, and can become so only while it has that lock.
+"""
+
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 
-from django.db import connection
+from watershed.models import Generation, Job, Task
+from watershed.process_locks import process_lock
 
-from watershed import sql
+POLL_SECONDS = 0.25
+PATIENCE_SECONDS = 10
+"""How long a command waits for a running job while no worker is doing anything."""
+
+_held: ContextVar[str | None] = ContextVar("held_network", default=None)
 
 
 @contextmanager
 def hold_network(name: str, on_wait: Callable[[], None]) -> Iterator[None]:
-    """Wait until no other process changes the network. The lock dies with its process."""
-    number = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=7).digest())
-    if sql.is_postgres():
-        if not sql.fetch("SELECT pg_try_advisory_lock(%s::bigint)", [number])[0][0]:
-            on_wait()
-            sql.fetch("SELECT pg_advisory_lock(%s::bigint)", [number])
-        try:
-            yield
-        finally:
-            sql.fetch("SELECT pg_advisory_unlock(%s::bigint)", [number])
-        return
-    with Path(f"{connection.settings_dict['NAME']}.{number:x}.lock").open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            on_wait()
-            fcntl.flock(file, fcntl.LOCK_EX)
+    """Wait until no command or job changes the network, and keep them out for the block."""
+    if _held.get() == name:
         yield
+        return
+    with ExitStack() as stack:
+        if not stack.enter_context(network_lock(name)):
+            on_wait()
+            stack.enter_context(network_lock(name, wait=True))
+        if running_change(name):
+            on_wait()
+            _outwait_job(name)
+        discard_unfinished(name)
+        with already_holding(name):
+            yield
+
+
+def network_lock(name: str, *, wait: bool = False) -> AbstractContextManager[bool]:
+    return process_lock(f"network {name}", wait=wait)
+
+
+@contextmanager
+def already_holding(name: str | None) -> Iterator[None]:
+    """Let the block's calls of `hold_network` for this network through."""
+    token = _held.set(name)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+
+
+def running_change(name: str) -> Job | None:
+    return Job.objects.filter(network=name, exclusive=True, status=Job.Status.RUNNING).first()
+
+
+def discard_unfinished(name: str) -> None:
+    """Give up the builds that killed processes left. Only the network's holder may call this."""
+    building = Generation.objects.filter(network__name=name, status=Generation.Status.BUILDING)
+    if building.exists():
+        building.update(status=Generation.Status.DISCARDED)
+
+
+def _outwait_job(name: str) -> None:
+    from watershed.jobs import states, sweep
+
+    last_sign = time.monotonic()
+    while job := running_change(name):
+        sweep.release_lost_tasks()
+        if Task.objects.exclude(worker="").exists():
+            last_sign = time.monotonic()
+        elif time.monotonic() - last_sign > PATIENCE_SECONDS:
+            states.set_aside(job)
+        time.sleep(POLL_SECONDS)

@@ -9,8 +9,10 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from api.errors import ErrorSerializer
+from api.views.jobs import submit_job, submits
 from watershed.errors import NotFoundError
 from watershed.files.ids import normalise_id
+from watershed.models import Job
 from watershed.queries.catalogue import describe_network, describe_reach, network_names
 from watershed.queries.snapshot import open_network
 
@@ -120,6 +122,10 @@ class NetworkDetail(APIView):
     )
     def get(self, request: Request, name: str) -> Response:
         return Response(describe_network(open_network(name)))
+
+    @submits("delete_network", "Delete a network", None, "With all that was loaded into it.")
+    def delete(self, request: Request, name: str) -> Response:
+        return submit_job(request, Job.Kind.DELETE, name)
 
 
 class ReachDetail(APIView):

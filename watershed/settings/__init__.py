@@ -28,6 +28,15 @@ WATERSHED_CACHE = env.flag("WATERSHED_CACHE", True)
 WATERSHED_CACHE_BYTES = env.number("WATERSHED_CACHE_MB", 256) * MEGABYTE
 WATERSHED_CACHE_WARM = env.number("WATERSHED_CACHE_WARM", 100, minimum=0)
 
+# The build reads these as it runs; here they are only checked.
+
+env.number("WATERSHED_BUILD_PROCESSES", 1)
+env.number("WATERSHED_PART_REACHES", 1)
+
+# Jobs
+
+WATERSHED_JOB_LEASE_SECONDS = env.number("WATERSHED_JOB_LEASE_SECONDS", 60, minimum=5)
+
 # Limits
 
 WATERSHED_MAX_UPLOAD_BYTES = env.number("WATERSHED_MAX_UPLOAD_MB", 8192) * MEGABYTE

@@ -1,0 +1,174 @@
+"""Submit jobs, follow them, cancel and retry them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+from uuid import UUID
+
+from django.core.files.storage import default_storage
+from django.http import FileResponse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
+from rest_framework.parsers import MultiPartParser
+from rest_framework.permissions import IsAdminUser
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from api.errors import ErrorSerializer
+from api.views.job_schemas import JOB_EXAMPLE, JobFilter, JobSerializer, request_serializer
+from watershed.errors import ConflictError, NotFoundError, RefusedError
+from watershed.jobs import control
+from watershed.jobs.kinds import KINDS
+from watershed.models import Job
+
+REFUSALS = dict.fromkeys((400, 401, 403, 404, 409, 411, 413, 415), ErrorSerializer)
+_EXAMPLES = [OpenApiExample("A job", JOB_EXAMPLE, response_only=True, status_codes=["200", "202"])]
+_LOCATION = OpenApiParameter(
+    "Location", str, "header", description="The job's address.", response=[202]
+)
+
+
+def submits(operation_id: str, summary: str, request: Any, description: str = "") -> Callable:
+    """Describe a route that answers with a queued job."""
+    return extend_schema(
+        operation_id=operation_id,
+        summary=summary,
+        description=f"{description} Needs staff rights.".strip(),
+        tags=["jobs"],
+        request=request,
+        parameters=[_LOCATION],
+        responses={202: JobSerializer, **REFUSALS},
+        examples=_EXAMPLES,
+    )
+
+
+def submit_job(request: Request, kind: Job.Kind, name: str) -> Response:
+    options = _options(request, kind)
+    files = options.pop("file", ())
+    return _accepted(control.submit(kind, name, files, options, by=request.user.get_username()))
+
+
+def submission_view(kind: Job.Kind, operation_id: str, summary: str, about: str) -> type[APIView]:
+    class Submission(APIView):
+        if KINDS[kind].reads_files:
+            parser_classes = [MultiPartParser]
+
+        @submits(operation_id, summary, request_serializer(kind), about)
+        def post(self, request: Request, name: str) -> Response:
+            return submit_job(request, kind, name)
+
+    return Submission
+
+
+class JobList(APIView):
+    # A job's id is all it takes to read its report and result, so the list is not public.
+    permission_classes = [IsAdminUser]
+
+    @extend_schema(
+        operation_id="list_jobs",
+        summary="List the jobs, newest first",
+        description="Needs staff rights.",
+        tags=["jobs"],
+        parameters=[JobFilter],
+        responses={
+            200: JobSerializer(many=True),
+            **dict.fromkeys((400, 401, 403), ErrorSerializer),
+        },
+        examples=_EXAMPLES,
+    )
+    def get(self, request: Request) -> Response:
+        form = JobFilter(data=request.query_params)
+        form.is_valid(raise_exception=True)
+        wanted = dict(form.validated_data)
+        start, count = wanted.pop("offset"), wanted.pop("limit")
+        jobs = Job.objects.filter(**wanted)[start : start + count]
+        return Response(JobSerializer(jobs, many=True).data)
+
+
+class JobDetail(APIView):
+    @extend_schema(
+        operation_id="get_job",
+        summary="Follow a job",
+        tags=["jobs"],
+        responses={200: JobSerializer, 404: ErrorSerializer},
+        examples=_EXAMPLES,
+    )
+    def get(self, request: Request, id: UUID) -> Response:
+        return Response(JobSerializer(_job(id)).data, headers={"Cache-Control": "no-store"})
+
+
+class JobResult(APIView):
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        return super().perform_content_negotiation(request, force=True)  # It has but one form.
+
+    @extend_schema(
+        operation_id="get_job_result",
+        summary="Download the file that a job made",
+        tags=["jobs"],
+        responses={(200, "*/*"): OpenApiTypes.BINARY, 404: ErrorSerializer, 409: ErrorSerializer},
+    )
+    def get(self, request: Request, id: UUID) -> FileResponse:
+        job = _job(id)
+        if job.status in Job.UNFINISHED:
+            raise ConflictError(f"The job is still {job.status}. Ask again when it has succeeded.")
+        if not job.result:
+            raise NotFoundError("The job made no file.")
+        if not default_storage.exists(job.result):
+            raise NotFoundError("The job's result has been cleared. Submit the job again.")
+        file = default_storage.open(job.result)
+        return FileResponse(file, as_attachment=True, filename=job.result_name)
+
+
+class JobCancel(APIView):
+    @extend_schema(
+        operation_id="cancel_job",
+        summary="Cancel a job",
+        description="The network stays as it was. Needs staff rights.",
+        tags=["jobs"],
+        request=None,
+        responses={200: JobSerializer, **REFUSALS},
+        examples=_EXAMPLES,
+    )
+    def post(self, request: Request, id: UUID) -> Response:
+        return Response(JobSerializer(control.cancel(_job(id))).data)
+
+
+class JobRetry(APIView):
+    @submits(
+        "retry_job",
+        "Run a failed or cancelled job again",
+        OpenApiTypes.OBJECT,
+        "It keeps its id and its uploads. Any options given override its own.",
+    )
+    def post(self, request: Request, id: UUID) -> Response:
+        job = _job(id)
+        options = _options(request, job.kind, partial=True)
+        if "file" in options:
+            raise RefusedError("A retry keeps the job's files. For other files, submit a new job.")
+        return _accepted(control.retry(job, options))
+
+
+def _options(request: Request, kind: str, *, partial: bool = False) -> dict[str, Any]:
+    """Read the options from the body. A misspelt one is refused, as ignoring it could do harm."""
+    form = request_serializer(kind)(data=request.data, partial=partial)
+    if request.query_params:
+        raise RefusedError("Give the options in the request's body, not in its address.")
+    given = request.data.keys() if isinstance(request.data, Mapping) else ()
+    if unknown := sorted({*given} - {*form.fields, "csrfmiddlewaretoken"}):
+        raise RefusedError(
+            f"There is no field {unknown[0]!r}. The fields are: {', '.join(form.fields) or 'none'}."
+        )
+    form.is_valid(raise_exception=True)
+    return {name: value for name, value in form.validated_data.items() if name in given}
+
+
+def _job(number: UUID) -> Job:
+    job = Job.objects.filter(pk=number).first()
+    if job is None:
+        raise NotFoundError(f"There is no job {number}.")
+    return job
+
+
+def _accepted(job: Job) -> Response:
+    body = JobSerializer(job).data
+    return Response(body, status=202, headers={"Location": body["url"]})

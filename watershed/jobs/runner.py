@@ -1,0 +1,111 @@
+"""Run jobs and schedules with no broker, by reading the database."""
+
+import logging
+import multiprocessing
+import threading
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+
+from django.db import Error, connection
+
+from watershed.build.helper_process import join_database
+from watershed.jobs import execution, sweep
+from watershed.jobs.dispatch import due_tasks
+from watershed.jobs.scheduler import Scheduler
+from watershed.process_locks import process_lock
+from watershed.tasks import app
+
+logger = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.25
+RETRY_SECONDS = 2
+IDLE_SECONDS = 120
+"""After this long without work the pool ends, and gives its memory back."""
+
+
+class Runner:
+    """Hands tasks to a pool of processes, so that a crash takes nothing else with it."""
+
+    def __init__(self, concurrency: int) -> None:
+        self.concurrency = concurrency
+        self._pool: ProcessPoolExecutor | None = None
+        self._running: dict[Future[None], int] = {}
+        self._not_before: dict[int, float] = {}
+        self._last_busy = 0.0
+
+    def run_for_ever(self) -> None:
+        execution.name_this_worker()
+        sweep.keep_sweeping()
+        try:
+            while True:
+                try:
+                    self._hand_out()
+                except Error as error:
+                    logger.warning("The jobs cannot be read: %s", error)
+                    connection.close()
+                    time.sleep(RETRY_SECONDS)
+                except BrokenProcessPool:
+                    self._end_pool()
+                self._collect()
+        finally:
+            self._end_pool()
+
+    def _hand_out(self) -> None:
+        now = time.monotonic()
+        self._not_before = {task: at for task, at in self._not_before.items() if at > now}
+        due = due_tasks().exclude(pk__in=self._running.values()).values_list("pk", flat=True)
+        for task in due.iterator():
+            if len(self._running) >= self.concurrency:
+                break
+            if task not in self._not_before:
+                self._pool = self._pool or self._new_pool()
+                self._running[self._pool.submit(execution.run, task)] = task
+
+    def _collect(self) -> None:
+        if not self._running:
+            if time.monotonic() - self._last_busy > IDLE_SECONDS:
+                self._end_pool()
+            time.sleep(POLL_SECONDS)
+            return
+        done, _ = wait(self._running, POLL_SECONDS, FIRST_COMPLETED)
+        self._last_busy = time.monotonic()
+        for future in done:
+            task = self._running.pop(future)
+            # If it is still to do, its network is held by a command or it was cut short.
+            self._not_before[task] = time.monotonic() + RETRY_SECONDS
+            if error := future.exception():
+                logger.warning("Task %s was cut short: %s", task, error)
+
+    def _new_pool(self) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(
+            self.concurrency,
+            multiprocessing.get_context("spawn"),
+            initializer=join_database,
+            initargs=(str(connection.settings_dict["NAME"]),),
+        )
+
+    def _end_pool(self) -> None:
+        if self._pool is not None:
+            for child in multiprocessing.active_children():
+                child.kill()  # Its task, if it has one, is taken up again.
+            self._pool.shutdown()
+            self._pool = None
+
+
+def keep_scheduling() -> None:
+    """Fire the schedules for as long as this process lives, unless another runner does."""
+    threading.Thread(target=_schedule_for_ever, name="schedules", daemon=True).start()
+
+
+def _schedule_for_ever() -> None:
+    while True:
+        try:
+            with process_lock("schedules", wait=True):
+                scheduler = Scheduler(app, needs_broker=False)
+                while True:
+                    time.sleep(max(scheduler.tick(), 0))
+        except Exception:
+            logger.warning("The schedules failed.", exc_info=True)
+            connection.close()
+            time.sleep(RETRY_SECONDS)

@@ -1,0 +1,36 @@
+import os
+import signal
+from argparse import ArgumentParser
+from contextlib import suppress
+from typing import Any
+
+from django.conf import settings
+
+from watershed.errors import RefusedError
+from watershed.management.base import WatershedCommand
+from watershed.serving.address import positive_number
+
+
+class Command(WatershedCommand):
+    help = "Run jobs and schedules without Redis. `serve` starts this by itself."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--concurrency",
+            type=positive_number,
+            default=min(max(os.cpu_count() or 1, 2), 4),
+            help="tasks at a time (default: one for each core, from 2 to 4)",
+        )
+
+    def handle(self, concurrency: int, **options: Any) -> None:
+        if settings.REDIS_URL:
+            raise RefusedError(
+                "With REDIS_URL set, jobs go to Celery. Run `celery -A watershed worker`, "
+                "and one `celery -A watershed beat`."
+            )
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        with suppress(KeyboardInterrupt):
+            from watershed.jobs.runner import Runner, keep_scheduling
+
+            keep_scheduling()
+            Runner(concurrency).run_for_ever()

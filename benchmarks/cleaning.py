@@ -14,6 +14,8 @@ from indexing.coverage import clean_coverage, is_coverage
 from indexing.synthetic import generate_network
 
 _REPEATS = 3
+# One short run may miss a disturbance that a long one cannot, which would skew the ratio.
+_SMALL_RUNS = 5
 
 
 def simplified_apart(polygons: Geometries, seed: int) -> Geometries:
@@ -43,7 +45,10 @@ def measure(catchments: int = 2000) -> dict[str, float]:
         "t_junctions": (with_stray_vertices(small, 1), with_stray_vertices(large, 1)),
         "slivers": (simplified_apart(small, 1), simplified_apart(large, 1)),
     }.items():
-        runs = [[_seconds(polygons) for polygons in inputs] for _ in range(_REPEATS)]
+        runs = [
+            (statistics.fmean(_seconds(inputs[0]) for _ in range(_SMALL_RUNS)), _seconds(inputs[1]))
+            for _ in range(_REPEATS)
+        ]
         seconds = [statistics.median(times) for times in zip(*runs, strict=True)]
         vertices = [float(shapely.get_num_coordinates(polygons).sum()) for polygons in inputs]
         figures |= {

@@ -164,7 +164,9 @@ class _Repair:
                 busy[groups[disputed]] = True
 
         outline = lines.unmatched[~busy[lines.group[lines.unmatched]]]
-        grown, owners = close_slivers(shapes, lines, outline, self.metre)
+        grown, owners = close_slivers(
+            shapes, lines, outline[lines.has_company[outline]], self.metre
+        )
         self._replace(members[owners], grown)
         self.gap_filled[members[owners]] = busy[groups[owners]] = True
         return members[busy[groups] & ~shapely.is_missing(self.shapes[members])]
@@ -189,9 +191,7 @@ def _exposed_edges(lines: Linework) -> Ints:
     exposed[lines.unmatched] = True
     # A hole may touch its shell, or another hole, even where every edge has a twin.
     holed = np.isin(lines.ring_part, lines.ring_part[~starts_of_runs(lines.ring_part)])
-    ring_group = lines.polygon_group[lines.ring_polygon]
-    has_company = np.bincount(ring_group)[ring_group] > 1
-    return np.flatnonzero((exposed | holed[lines.ring]) & has_company[lines.ring])
+    return np.flatnonzero((exposed | holed[lines.ring]) & lines.has_company)
 
 
 def _number_groups(shapes: Geometries, groups: Ints | None) -> Ints:

@@ -61,6 +61,12 @@ class Linework:
         return self.polygon_group[self.ring_polygon][self.ring]
 
     @cached_property
+    def has_company(self) -> Bools:
+        """Whether each edge's group has another ring; a ring alone can have no fault."""
+        ring_group = self.polygon_group[self.ring_polygon]
+        return (np.bincount(ring_group)[ring_group] > 1)[self.ring]
+
+    @cached_property
     def vertex_key(self) -> Keys:
         """A hash of each edge's start, equal for equal points of one group."""
         return hash_points(as_xy(self.start)) + self.group.astype(np.uint64) * _GROUP_STEP

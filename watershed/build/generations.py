@@ -22,14 +22,17 @@ from watershed.models import (
     MinorLink,
     Network,
     Reach,
+    RiverName,
     RiverSystem,
     Scratch,
     Source,
     SourceShape,
+    TileBlock,
 )
 from watershed.models.networks import new_revision, validate_network_name
 from watershed.queries.snapshot import check_format, no_such_network
 from watershed.report import Report
+from watershed.sites.loading import tie_again
 
 Mode = Literal["create", "append", "replace", "reindex", "update"]
 """`update` keeps every source and builds only what has changed; `reindex` builds everything."""
@@ -128,6 +131,9 @@ def publish(generation: Generation) -> dict[str, Any]:
         generation.save()
         network.generation, network.revision = generation, new_revision()
         network.save()
+        if network.site_sources.exists():
+            generation.warnings += tie_again(generation)
+            generation.save(update_fields=["warnings"])
         generation.steps.all().delete()
         Scratch.objects.filter(generation=generation).delete()
     if sql.is_postgres() and report["basins_built"] and report["reaches"] >= _ANALYZE_FROM:
@@ -199,8 +205,10 @@ def _retire_outgoing(generation: Generation) -> None:
 def _delete_systems(network: Network, systems: QuerySet[RiverSystem]) -> None:
     tables = list(network.attribute_tables.values_list("pk", flat=True))
     for keys in key_ranges(systems.values_list("pk", flat=True)):
-        for model in (LevelCatchment, Reach, Basin):
+        for model in (RiverName, LevelCatchment, Reach, Basin):
             model.objects.filter(pk__gte=keys[0], pk__lte=keys[1]).delete()
+        numbers = [system_of(key) for key in keys]
+        TileBlock.objects.filter(system__gte=numbers[0], system__lte=numbers[1]).delete()
         MinorLink.objects.filter(source__gte=keys[0], source__lte=keys[1]).delete()
         Accumulation.objects.filter(table__in=tables, key__range=keys).delete()
     systems.delete()

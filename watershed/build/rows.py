@@ -14,6 +14,7 @@ from indexing.edges import Rings
 from indexing.geodesy import split_at_antimeridian
 from indexing.levels import Levels, piece_level
 from indexing.pieces import OUTSIDE, Fragments, Piece, build_pieces, join_fragments
+from watershed.build.drawing import draw_basins, draw_part
 from watershed.build.tree import Tree
 from watershed.build.workspace import Workspace
 from watershed.keys import LABEL_BITS
@@ -38,6 +39,8 @@ def write_part(space: Workspace, unit: str, part: int, own: range) -> None:
     rings = Rings.of(polygons)
     pieces, fragments = build_pieces(_levels(space, unit, tree), tree.origin, rings, at, own)
     _insert_reaches(space, name, tree, own, rings.to_polygons()[mine])
+    draw_part(space, name, tree, own, rings, mine)
+    draw_basins(space, unit, tree, pieces)
 
     # A piece that reaches on past this part is written once all parts are done.
     here = np.arange(own.start, own.stop)
@@ -61,6 +64,7 @@ def finish_unit(space: Workspace, unit: str, bounds: list[int]) -> None:
     everywhere = np.arange(len(tree))
     unfinished = _unfinished(space, unit, tree, everywhere, np.repeat(bounds[1:], np.diff(bounds)))
     _insert_pieces(space, tree, everywhere[unfinished], pieces)
+    draw_basins(space, unit, tree, pieces)
 
     flawed = np.zeros(len(tree), dtype=bool)
     flawed[[piece.reach for piece in pieces if not piece.wkb]] = True

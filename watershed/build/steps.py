@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import Min, Q, Sum
 
 from watershed.build.attributes import accumulate_table
+from watershed.build.drawing import plan_drawing
 from watershed.build.measure import measure_unit
 from watershed.build.plan import plan_build
 from watershed.build.repair import repair_part
@@ -53,6 +54,7 @@ def run_step(number: int) -> None:
 def _batch(space: Workspace, unit: str, count: int) -> None:
     repair_part(space, unit, 0, range(count))
     measure_unit(space, unit, [0, count])
+    plan_drawing(space, unit, [0, count])
     write_part(space, unit, 0, range(count))
     finish_unit(space, unit, [0, count])
     space.share(f"{unit}/areas")
@@ -65,9 +67,10 @@ def _repair(space: Workspace, unit: str, part: int, start: int, stop: int) -> No
 
 def _measure(space: Workspace, unit: str, bounds: list[int]) -> None:
     measure_unit(space, unit, bounds)
-    space.share(f"{unit}/levels", f"{unit}/areas")
+    plan_drawing(space, unit, bounds)
+    space.share(f"{unit}/levels", f"{unit}/areas", f"{unit}/outlets")
     for part in range(len(bounds) - 1):
-        space.share(f"{unit}/{part}/rim", f"{unit}/{part}/measures")
+        space.share(*(f"{unit}/{part}/{name}" for name in ("rim", "measures", "drawing")))
 
 
 def _write(space: Workspace, unit: str, part: int, start: int, stop: int) -> None:

@@ -89,6 +89,8 @@ def unit_tables(
 
     shapes = _rows_of(layout, layout.shapes, "reach", unit)
     reach = np.searchsorted(positions, shapes["reach"].to_numpy())
+    extents = shapes.select(["is_catchment", "vertices", *BOUNDS])
+    yield "extents", extents.append_column("reach", pa.array(reach))
     halos = _halos(shapes, reach, unit.bounds, bool(wraps[unit.systems[0]]))
     on_rim = np.zeros(len(positions), dtype=bool)
     on_rim[np.concatenate(halos)] = True

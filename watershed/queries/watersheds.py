@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from indexing.finishing import take_out
 from indexing.geodesy import areas_km2, split_at_antimeridian
 from indexing.levels import tiling_depths
 from indexing.outline import Outline
 from indexing.rings import StitchError
+from indexing.seams import join_basins
 from indexing.stitch import stitch
 from watershed import metrics, sql
 from watershed.errors import ConflictError
@@ -61,7 +63,7 @@ def watershed_of(
     """Return all that drains to any of the reaches, each catchment once, in one statement."""
     subtrees = upstream_subtrees(reaches, paths)
     area = sum([subtree.area_km2 for subtree in subtrees])
-    outline, by_union = _outline(snapshot, reaches, subtrees) if area else (None, False)
+    outline, by_union = outline_of(snapshot, reaches, subtrees) if area else (None, False)
     return Watershed(
         outline,
         area or None,
@@ -80,9 +82,35 @@ def tiling(subtrees: Sequence[Subtree], base: int) -> list[tuple[int, int, int]]
     ]
 
 
-def _outline(
+def outline_of(
+    snapshot: Snapshot,
+    reaches: Sequence[ReachRecord],
+    subtrees: list[Subtree],
+    cuts: Sequence[Subtree] = (),
+) -> tuple[Outline | None, bool]:
+    """Return the outline of some subtrees above `reaches`, less the subtrees `cuts` within them.
+
+    Also says whether a general union had to stand in for the stitch.
+    """
+    outlines, by_union = _system_outlines(snapshot, reaches, subtrees)
+    if not cuts and len(outlines) == 1:
+        return outlines.popitem()[1], by_union
+    shapes = {system: outline.to_shapely() for system, outline in outlines.items()}
+    if cuts:
+        # No arcs are stored inside a piece, where a cut may run.
+        inner, inner_by_union = _system_outlines(snapshot, reaches, list(cuts))
+        by_union |= inner_by_union
+        for system, outline in inner.items():
+            shapes[system] = take_out(shapes[system], outline.to_shapely())
+    land = [shape for shape in shapes.values() if not shape.is_empty]
+    # Separate systems are repaired apart and may share no vertex, so labels cannot join them.
+    joined = join_basins(land) if len(land) > 1 else next(iter(land), None)
+    return Outline.from_shapely(joined), by_union
+
+
+def _system_outlines(
     snapshot: Snapshot, reaches: Sequence[ReachRecord], subtrees: list[Subtree]
-) -> tuple[Outline, bool]:
+) -> tuple[dict[int, Outline], bool]:
     rows = sql.fetch(_outer_pieces(), sql.rows(tiling(subtrees, snapshot.base)))
     pieces: dict[int, list[StoredPiece]] = {}
     for key, wkb, arcs in rows:
@@ -90,7 +118,7 @@ def _outline(
     suspect = {system_of(reach.key) for reach in reaches if reach.suspect}
     wrapping = {system_of(reach.key) for reach in reaches if reach.wraps}
 
-    outlines, by_union = [], False
+    outlines, by_union = {}, False
     for system, group in groupby(subtrees, lambda subtree: system_of(subtree.first)):
         members = list(group)
         area = sum([subtree.area_km2 for subtree in members])
@@ -101,13 +129,8 @@ def _outline(
             outline, by_union = _union_of_catchments(snapshot, members), True
         elif system in wrapping:
             outline = Outline.from_shapely(split_at_antimeridian(outline.to_shapely())) or outline
-        outlines.append(outline)
-    if len(outlines) == 1:
-        return outlines[0], by_union
-    # Separate systems are repaired apart and may share no vertex, so labels cannot join them.
-    joined = Outline.from_shapely(shapely.union_all([part.to_shapely() for part in outlines]))
-    assert joined is not None
-    return joined, by_union
+        outlines[system] = outline
+    return outlines, by_union
 
 
 def _stitch(pieces: list[StoredPiece], subtrees: list[Subtree]) -> Outline | None:

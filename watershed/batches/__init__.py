@@ -1,0 +1,1 @@
+"""Files of points or polygons in, an answer for each row out."""

@@ -1,0 +1,1 @@
+"""Files out: features of any geometry type, streamed into the formats that users ask for."""

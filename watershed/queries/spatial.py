@@ -1,0 +1,87 @@
+"""Find reaches by place, through the spatial index of either database."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+import shapely
+
+from indexing.arrays import Floats, Geometries, Ints
+from watershed import sql
+from watershed.errors import ConflictError
+from watershed.queries.reaches import COLUMNS, ReachRecord, join_system
+from watershed.queries.snapshot import Snapshot
+
+Shape = Literal["catchment", "flowline"]
+
+
+class ReachShapes(NamedTuple):
+    """Some reaches, with their all-paths areas and their shapes (None where there is none)."""
+
+    reaches: list[ReachRecord]
+    upstream_km2: Floats
+    catchments: Geometries
+    flowlines: Geometries
+
+
+def in_boxes(snapshot: Snapshot, shape: Shape, boxes: Floats) -> tuple[Ints, Ints]:
+    """Return (box, key) for each reach whose shape's bounds meet a (west, south, east, north)."""
+    if not len(boxes) or not snapshot.summary[f"{shape}s"]:
+        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
+    rows = sql.fetch(f"SELECT g.box, r.key FROM {_meeting(shape)}", _parameters(snapshot, boxes))
+    box, key = np.array(rows, dtype=np.int64).reshape(-1, 2).T
+    return box, key
+
+
+def nearest_in_boxes(snapshot: Snapshot, shape: Shape, boxes: Floats, limit: int) -> list[int]:
+    """Return the keys of the few reaches whose bounds come nearest to the boxes' middles."""
+    if sql.is_postgres():
+        west, south, east, north = (f"ST_{s}(r.{shape})" for s in ("XMin", "YMin", "XMax", "YMax"))
+        greatest = "greatest"
+    else:
+        west, south, east, north, greatest = "i.xmin", "i.ymin", "i.xmax", "i.ymax", "max"
+    x, y = "(g.west + g.east) / 2", "(g.south + g.north) / 2"
+    across = f"{greatest}({west} - {x}, {x} - {east}, 0) * (g.north - g.south) / (g.east - g.west)"
+    up = f"{greatest}({south} - {y}, {y} - {north}, 0)"
+    order = f"({across}) * ({across}) + {up} * {up}"
+    statement = f"SELECT r.key FROM {_meeting(shape)} ORDER BY {order}, r.key LIMIT {limit}"
+    return [key for (key,) in sql.fetch(statement, _parameters(snapshot, boxes))]
+
+
+def read_reach_shapes(snapshot: Snapshot, keys: Sequence[int]) -> ReachShapes:
+    """Return the reaches at some distinct keys with their shapes, in key order."""
+    rows = []
+    if keys:
+        rows = sql.fetch(
+            f"SELECT {COLUMNS}, r.upstream_km2, {sql.wkb('r.catchment')}, {sql.wkb('r.flowline')}"
+            f" FROM {sql.at_keys('watershed_reach', 'r')} {join_system()}",
+            [*sql.rows([(key,) for key in keys]), *snapshot.visible],
+        )
+    if len(rows) < len(keys):
+        raise ConflictError(f"The network {snapshot.name!r} was removed meanwhile. Ask again.")
+    rows.sort(key=lambda row: row[1])
+    return ReachShapes(
+        [ReachRecord._make(row[:-3]) for row in rows],
+        np.array([row[-3] for row in rows]),
+        shapely.from_wkb(np.array([row[-2] for row in rows], dtype=object)),
+        shapely.from_wkb(np.array([row[-1] for row in rows], dtype=object)),
+    )
+
+
+def _parameters(snapshot: Snapshot, boxes: Floats) -> list[str | int]:
+    numbered = [(number, *box) for number, box in enumerate(boxes.tolist())]
+    return [*sql.rows(numbered), *snapshot.visible]
+
+
+@cache
+def _meeting(shape: Shape) -> str:
+    boxes = sql.given("g", box="int", west="float8", south="float8", east="float8", north="float8")
+    if sql.is_postgres():
+        envelope = "ST_MakeEnvelope(g.west, g.south, g.east, g.north, 4326)"
+        reaches = sql.each("watershed_reach", "r", f"r.{shape} && {envelope}")
+    else:
+        meets = "i.xmin <= g.east AND i.xmax >= g.west AND i.ymin <= g.north AND i.ymax >= g.south"
+        entries = sql.each(f"idx_watershed_reach_{shape}", "i", meets)
+        reaches = f"{entries} {sql.each('watershed_reach', 'r', 'r.key = i.pkid')}"
+    return f"{boxes} {reaches} {join_system()}"

@@ -12,6 +12,18 @@ ROWS = 7
 ADDED = slice(SUM, WEIGHT + 1)
 APPORTIONED = slice(ROWS, ROWS + 3)
 """Three more rows, ADDED's counterparts, present only where some link carries part of a flow."""
+CELL_COLUMNS = ("", "\x1fmin", "\x1fmax", "\x1fshare", "\x1fweighted")
+"""Suffixes of the columns, side by side, that describe the raster cells in a catchment: their sum
+and extremes, the share of the catchment that has data, and that share × their mean."""
+
+
+def of_cells(statistics: Floats) -> Floats:
+    """Turn (…, ROWS, CELL_COLUMNS) statistics over catchments into (…, ROWS) over their cells."""
+    cells, least, most, share, weighted = np.moveaxis(statistics, -1, 0)
+    cells = cells.copy()
+    cells[..., MINIMUM], cells[..., MAXIMUM] = least[..., MINIMUM], most[..., MAXIMUM]
+    cells[..., WEIGHT], cells[..., WEIGHTED] = share[..., WEIGHTED], weighted[..., WEIGHTED]
+    return cells
 
 
 def of_reaches(values: Floats, areas: Floats) -> Floats:

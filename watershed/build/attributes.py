@@ -28,6 +28,14 @@ class PlannedTable:
     visible: list[str]
     """Its columns that no later source overrides."""
 
+    def describe(self, name: str) -> list[str | int]:
+        """Return a column as the fields of `watershed.queries.snapshot.Attribute`."""
+        table, source = self.table, self.table.source
+        place = [name, table.pk, table.columns.index(name), len(table.columns)]
+        if source is None or source.kind not in Source.RASTER_KINDS:
+            return place
+        return [*place, "raster" if source.kind == Source.Kind.RASTER else "class", source.product]
+
     def values_at(self, rows: Ints) -> pa.Table:
         return pa.table({name: self.values[name][rows] for name in self.table.columns})
 
@@ -40,6 +48,7 @@ def plan_tables(
     earlier = [] if parent is None or generation.rebuild_all else parent.attribute_tables.all()
     reusable = {(table.source_id, tuple(table.columns)): table for table in earlier}
     groups: list[tuple[Source | None, dict[str, Floats]]] = [(None, contents.attributes)]
+    sources = [source for source in sources if source.kind in Source.VALUE_KINDS]
     groups += [(source, values_by_reach(source, contents.ids)) for source in sources]
     provider = {name.casefold(): source for source, values in groups for name in values}
 
@@ -51,7 +60,8 @@ def plan_tables(
             table = reusable.get((source and source.pk, tuple(columns))) or AttributeTable(
                 network_id=generation.network_id, source=source, columns=columns
             )
-            if visible := [name for name in columns if provider[name.casefold()] == source]:
+            named = columns[:1] if source and source.kind == Source.Kind.RASTER else columns
+            if visible := [name for name in named if provider[name.casefold()] == source]:
                 planned.append(PlannedTable(table, values, visible))
     return planned
 

@@ -78,7 +78,8 @@ def begin(name: str, mode: Mode, base: int | None = None) -> Generation:
     if parent is not None:
         inherited = parent.sources.all()
         if mode == "replace":
-            inherited = inherited.filter(kind=Source.Kind.ATTRIBUTES)
+            # What was read from a raster describes the old catchments, whatever their ids.
+            inherited = inherited.filter(kind__in=(Source.Kind.ATTRIBUTES, Source.Kind.GRID))
         generation.sources.set(inherited)
     return generation
 

@@ -43,6 +43,14 @@ def plan_build(space: Workspace) -> None:
             "Reaches with no catchment; they carry flow but add no land.",
             layout.reaches["id"].take(np.flatnonzero(~has_land)),
         )
+    if generation.parent is not None:
+        before = generation.parent.sources.filter(kind__in=Source.RASTER_KINDS)
+        kept = {s.product.casefold() for s in sources if s.kind in Source.RASTER_KINDS}
+        space.report.warn(
+            "raster_attributes_dropped",
+            "Attributes that were read from rasters over the old catchments; load them again.",
+            [source.product for source in before if source.product.casefold() not in kept],
+        )
     summary = {
         "reaches": len(has_land),
         "catchments": int(has_land.sum()),
@@ -113,15 +121,13 @@ class _Plan:
         generation = self.generation
         generation.attribute_tables.set([planned.table for planned in self.tables])
         generation.attributes = [
-            [name, each.table.pk, each.table.columns.index(name), len(each.table.columns)]
-            for each in self.tables
-            for name in each.visible
+            each.describe(name) for each in self.tables for name in each.visible
         ]
         built = int((self.layout.forest.depth == 0)[np.repeat(is_new, counts)].sum())
         generation.summary = {**self.summary, "basins_built": built}
         generation.save(update_fields=["attributes", "summary"])
         used = {planned.table.source_id for planned in self.tables}
-        overridden = generation.sources.filter(kind=Source.Kind.ATTRIBUTES).exclude(
+        overridden = generation.sources.filter(kind__in=Source.VALUE_KINDS).exclude(
             pk__in=used - {None}
         )
         generation.sources.remove(*overridden)

@@ -44,6 +44,7 @@ def store_dataset(source: Source, dataset: Dataset, on_shapes: Callable[[int], N
     if len(dataset.loose):
         _store_table(source, "loose", dataset.loose)
         store_values(source, dataset.loose["id"], dataset.loose_attributes, "loose_values")
+    dataset.store_more(source.pk)
     stored = 0
     for batch in dataset.shapes():
         if not batch.ids:

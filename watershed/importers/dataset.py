@@ -92,3 +92,5 @@ class Dataset:
     # It states no links, and counts only where no other file of the network gives a value.
     loose: pa.Table = field(default_factory=REACH_SCHEMA.empty_table)
     loose_attributes: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    # Keeps what else belongs to the load, such as its grid, given the number of its source.
+    store_more: Callable[[int], None] = lambda source_id: None

@@ -37,7 +37,7 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions, report: Report) ->
     is_grid = (options.format or "").lower() == "grid"
     with open_contents(paths, () if is_grid else _expected_columns(options)) as contents:
         if contents.rasters and (is_grid or not contents.layers):
-            from watershed.grids import read_grid_dataset
+            from watershed.grids.network import read_grid_dataset
 
             with read_grid_dataset(contents.rasters, options, report) as dataset:
                 yield dataset

@@ -1,5 +1,6 @@
 from watershed.models.attributes import Accumulation, AttributeTable
 from watershed.models.builds import BuildStep, Scratch
+from watershed.models.grids import Grid, GridBlock
 from watershed.models.index import Basin, LevelCatchment, MinorLink, Reach, RiverSystem
 from watershed.models.jobs import Job, Task, WatchedFolder
 from watershed.models.maps import RiverName, TileBlock
@@ -14,6 +15,8 @@ __all__ = [
     "Basin",
     "BuildStep",
     "Generation",
+    "Grid",
+    "GridBlock",
     "Job",
     "LevelCatchment",
     "MinorLink",

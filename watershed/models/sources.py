@@ -14,6 +14,13 @@ class Source(models.Model):
     class Kind(models.TextChoices):
         NETWORK = "network"
         ATTRIBUTES = "attributes"
+        GRID = "grid"
+        # Attributes read from a raster; their name is the source's `product`.
+        RASTER = "raster"
+        CLASSES = "classes"
+
+    RASTER_KINDS = (Kind.RASTER, Kind.CLASSES)
+    VALUE_KINDS = (Kind.ATTRIBUTES, *RASTER_KINDS)
 
     network = models.ForeignKey(Network, on_delete=models.CASCADE, related_name="sources")
     kind = models.CharField(max_length=10, choices=Kind)

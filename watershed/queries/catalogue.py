@@ -7,6 +7,7 @@ import shapely
 
 from indexing.levels import piece_level
 from watershed import sql
+from watershed.grids.store import has_grid
 from watershed.models import Generation, Network
 from watershed.queries.reaches import find_reach, upstream_subtrees
 from watershed.queries.snapshot import Snapshot
@@ -31,7 +32,7 @@ def describe_network(snapshot: Snapshot) -> dict[str, Any]:
         "bounds": summary["bounds"],
         "products": summary["products"],
         "attributes": [attribute.name for attribute in snapshot.attributes],
-        "has_grid": False,
+        "has_grid": has_grid(snapshot),
         "base": snapshot.base,
         "generation": snapshot.generation,
         "revision": snapshot.revision,

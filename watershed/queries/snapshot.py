@@ -21,6 +21,10 @@ class Attribute(NamedTuple):
     table: int
     column: int
     width: int
+    kind: str = ""
+    """Either "raster", for a raster's measure, or "class", for one class's area."""
+    group: str = ""
+    """The name that the raster was loaded under."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,12 @@ class Snapshot:
     @cached_property
     def attributes(self) -> list[Attribute]:
         return [Attribute(*entry) for entry in orjson.loads(self.attributes_json)]
+
+    def attributes_named(self, name: str) -> list[Attribute]:
+        """Find all the classes of a categorical raster, or else one attribute."""
+        group = name.strip().casefold()
+        members = [each for each in self.attributes if group and each.group.casefold() == group]
+        return members or [self.attribute(name)]
 
     def attribute(self, name: str) -> Attribute:
         """Find an attribute by its name in any letter case."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from indexing.arrays import Floats
-from indexing.statistics import ADDED, APPORTIONED, ROWS
+from indexing.statistics import ADDED, APPORTIONED, CELL_COLUMNS, OWN, ROWS, of_cells, of_reaches
 from watershed import sql
 from watershed.errors import ConflictError
 from watershed.queries.snapshot import Attribute
@@ -18,6 +18,40 @@ def read_statistics(
 
     With `apportioned`, the rows that add up are weighted by the fractions at splits.
     """
+    return _by_attribute(_read(keys, _columns_of(attributes), apportioned), attributes)
+
+
+def read_own_statistics(
+    keys: Sequence[int], attributes: Sequence[Attribute], areas: Floats
+) -> Floats:
+    """Return (keys, ROWS, attributes) statistics of each reach alone, given its own area."""
+    values = _read(keys, _columns_of(attributes), apportioned=False)[:, OWN]
+    return _by_attribute(of_reaches(values, areas), attributes)
+
+
+def _columns_of(attributes: Sequence[Attribute]) -> list[Attribute]:
+    """Return the attributes, and after them the several columns of each that is a raster's."""
+    return [
+        *attributes,
+        *(
+            attribute._replace(column=attribute.column + offset)
+            for attribute in attributes
+            if attribute.kind == "raster"
+            for offset in range(len(CELL_COLUMNS))
+        ),
+    ]
+
+
+def _by_attribute(statistics: Floats, attributes: Sequence[Attribute]) -> Floats:
+    own, more = statistics[:, :, : len(attributes)], statistics[:, :, len(attributes) :]
+    if more.size:
+        rasters = [at for at, attribute in enumerate(attributes) if attribute.kind == "raster"]
+        for at, columns in zip(rasters, np.dsplit(more, len(rasters)), strict=True):
+            own[:, :, at] = of_cells(columns)
+    return own
+
+
+def _read(keys: Sequence[int], attributes: Sequence[Attribute], apportioned: bool) -> Floats:
     statistics = np.empty((len(keys), ROWS, len(attributes)))
     if not statistics.size:
         return statistics

@@ -1,0 +1,1 @@
+"""Flow-direction grids: their codes, their streams, and the cut of one catchment at a cell."""

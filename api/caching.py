@@ -14,6 +14,8 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseNotModified
 
 from watershed import cache, metrics
+from watershed.errors import RefusedError
+from watershed.queries.snapshot import open_network
 
 RELEASE = version("watershed")  # An upgrade may change how an answer is written.
 GZIP_LEVEL = 1  # Coordinates shrink little more at higher levels, for several times the time.
@@ -33,18 +35,21 @@ def cached(view: View) -> View:
     """Wrap a view of the network in the URL's `name`: `path(…, cached(SomeView.as_view()))`.
 
     The view's answer must depend on the path, the query and that network alone, never on the
-    user, the host or a header. A hit does not run the view at all.
+    user, the host or a header. A hit does not run the view at all. On a miss, `request.snapshot`
+    is the network, already opened.
     """
 
     @wraps(view)
     def cached_view(request: HttpRequest, **kwargs: Any) -> HttpResponse:
-        network = kwargs["name"]
-        # Read before the answer is computed, so an answer is never older than its stamp.
-        live = cache.live_version(network) if request.method in ("GET", "HEAD") else None
-        if live is None:
+        if request.method not in ("GET", "HEAD"):
             return view(request, **kwargs)
-        stamp = f"{RELEASE}-{live}"
-        question = cache.Question(network, _address(request))
+        try:
+            # Read before the answer is computed, so an answer is never older than its stamp.
+            request.snapshot = snapshot = open_network(kwargs["name"])  # type: ignore[attr-defined]
+        except RefusedError:
+            return view(request, **kwargs)  # It meets the same refusal, and words it.
+        stamp = f"{RELEASE}-{snapshot.revision}"
+        question = cache.Question(snapshot.name, _address(request))
         computed = False
 
         def compute() -> bytes:

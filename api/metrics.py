@@ -3,13 +3,14 @@
 import time
 from collections.abc import Callable, Iterator
 
-from django.apps import apps
+from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from api.health import part_states
 from watershed import cache
 from watershed import metrics as counts
+from watershed.models import Job, Network
 
 METHODS = {"GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"}
 View = Callable[[HttpRequest], HttpResponse]
@@ -58,5 +59,10 @@ class _PresentState:
         if (size := cache.size()) is not None:
             yield Gauge("watershed_cache_bytes", "Bytes of answers in the cache.", size)
         if states["database"] == "up":
-            networks = apps.get_model("watershed.Network").objects.count()
+            networks = Network.objects.exclude(generation=None).count()
             yield Gauge("watershed_networks", "Networks loaded.", networks)
+            jobs = Gauge("watershed_jobs", "Jobs on record.", labels=["status"])
+            found = dict(Job.objects.order_by().values_list("status").annotate(Count("pk")))
+            for status in Job.Status.values:
+                jobs.add_metric([status], found.get(status, 0))
+            yield jobs

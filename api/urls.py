@@ -3,6 +3,7 @@ from django.urls import include, path
 
 from api.health import healthz
 from api.metrics import metrics
+from api.security.access import login
 
 API_GROUPS = ("answers", "traces", "tiles", "jobs", "networks", "schema")
 
@@ -11,6 +12,7 @@ urlpatterns = [
     path("healthz", healthz, name="healthz"),
     path("metrics", metrics, name="metrics"),
     path("nldi/", include("api.routes.nldi")),
+    path("login/", login, name="login"),
     path("admin/", admin.site.urls),
     path("", include("api.routes.pages")),
 ]

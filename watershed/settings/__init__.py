@@ -102,6 +102,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "api.metrics.time_requests",
+    "api.nldi.middleware.NldiConventions",
     "corsheaders.middleware.CorsMiddleware",
     "api.security.limits.Limits",
     "django.contrib.sessions.middleware.SessionMiddleware",

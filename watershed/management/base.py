@@ -1,7 +1,7 @@
 """What the commands share: results on standard output, progress and warnings on standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +19,16 @@ class WatershedCommand(BaseCommand):
     def write_json(self, value: Any) -> None:
         options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY
         self.stdout.write(orjson.dumps(value, option=options).decode())
+
+    def write_chunks(self, chunks: Iterable[bytes]) -> None:
+        """Write UTF-8 to standard output, whatever the locale."""
+        binary = getattr(self.stdout, "buffer", None)
+        for chunk in chunks:
+            if binary is None:
+                self.stdout.write(chunk.decode(), ending="")
+            else:
+                binary.write(chunk)
+        self.stdout.flush()
 
     def note(self, text: str) -> None:
         """Tell the person, not the pipe."""

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tests.support.layers import Imported
 from tests.support.tables import NETWORK, TABLE_FORMS
-from watershed.errors import BadFileError
+from watershed.errors import BadFileError, TooLargeError
 from watershed.files.containers import open_layer
 from watershed.files.ids import normalise_id
 from watershed.files.values import NotNumbersError, normalise_ids, parse_numbers
@@ -105,6 +105,15 @@ def test_a_stray_byte_does_not_garble_the_rest_and_a_guess_is_reported(tmp_path)
     assert Imported(path).reaches["1"]["name"] == "Saône Rhône"
     path.write_bytes(b"id,toid,name\n1,,Sa\xf4ne")
     assert Imported(path).findings == {"guessed_encoding": ["a.csv (cp1252)"]}
+
+
+def test_a_workbook_with_a_stray_cell_in_the_far_corner_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["id", "toid"])
+    book.active["CA700000"] = "x"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(TooLargeError, match="700,000 rows by 79 columns"):
+        Imported(tmp_path / "a.xlsx")
 
 
 def test_a_workbook_with_a_sheet_of_notes_and_an_id_it_rounded(tmp_path):

@@ -65,8 +65,8 @@ def open_contents(paths: Sequence[Path], expect: Iterable[str] = ()) -> Iterator
         for path in map(Path, paths):
             try:
                 finder.add(path, path.name or path.resolve().name, depth=0)
-            except FileNotFoundError:
-                raise BadFileError(f"{path} does not exist.") from None
+            except FileNotFoundError as error:
+                raise BadFileError(f"{error.filename or path} does not exist.") from None
             except OSError as error:
                 raise BadFileError(f"{path} cannot be read: {error.strerror or error}.") from None
         yield finder.contents

@@ -16,10 +16,12 @@ import pyarrow as pa
 import shapely
 import shapely.geometry
 
-from watershed.errors import BadFileError
+from watershed.errors import BadFileError, TooLargeError
 from watershed.files.crs import WGS84, usable_crs
 from watershed.files.encoding import detect_encoding, open_text
 from watershed.files.layer import BATCH_ROWS, NO_GEOMETRIES, Batch, Layer, from_wkb
+
+MAX_PROPERTIES = 2000
 
 _BLANK = re.compile(r"[\s\x1e\ufeff]*")
 _CRS_NAME = re.compile(r"[\w:.,/ ]+$")
@@ -120,6 +122,8 @@ class GeoJSONLayer(Layer):
             cells = self._cells.setdefault(name, [])
             cells.extend([None] * (self.row_count - len(cells)))
             cells.append(value)
+        if len(self._cells) > MAX_PROPERTIES:
+            raise TooLargeError(f"{self.source} has over {MAX_PROPERTIES:,} different properties.")
         self.row_count += 1
         self._note_crs(feature)
         if not isinstance(geometry := feature.get("geometry"), dict):

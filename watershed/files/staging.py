@@ -48,7 +48,7 @@ def stage_database(path: Path, source: str, folder: Path) -> Path:
                         "files. Export its layers to a new GeoPackage.",
                         code="unsafe_file",
                     )
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeDecodeError) as error:
         raise BadFileError(f"{source} is damaged or cut short ({error}). {_AGAIN}") from None
     is_geopackage = any(name == "gpkg_contents" for name, _ in entries)
     return link(path, folder, "data.gpkg" if is_geopackage else "data.sqlite")

@@ -1,18 +1,23 @@
 """Excel and OpenDocument workbooks: each sheet is a layer."""
 
+import re
+import zipfile
+import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
-from watershed.errors import BadFileError
+from watershed.errors import BadFileError, TooLargeError
 from watershed.files.layer import Layer
 from watershed.files.sheets import NUMBER_CELL, SAMPLE_ROWS, Row, SheetLayer, find_header
 from watershed.files.values import decimal_mark
 
 # A spreadsheet keeps fifteen digits of a number, and puts zeros for the rest.
 _EXACT_BELOW = 1e15
+MAX_CELLS = 50_000_000
+_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]+)([0-9]{1,10})["'][^<>]*(?<!/)>""")
 
 
 class WorksheetLayer(SheetLayer):
@@ -28,6 +33,7 @@ class WorksheetLayer(SheetLayer):
 def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Layer]:
     layers: list[Layer] = []
     try:
+        _check_extent(path, source)
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
         for name in book.sheet_names:
@@ -41,7 +47,7 @@ def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Lay
                 layer = WorksheetLayer(name, source, rows[at], rows[at + 1 :])
                 layer.decimal = mark
                 layers.append(layer)
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
         raise BadFileError(
             f"{source} cannot be read as a workbook ({error}). "
             "Save it again, without a password, or as CSV."
@@ -49,6 +55,31 @@ def workbook_layers(path: Path, source: str, words: Collection[str]) -> list[Lay
     if not layers:
         raise BadFileError(f"{source} is empty.")
     return layers
+
+
+def _check_extent(path: Path, source: str) -> None:
+    """Refuse a vast sheet: it is read as a full rectangle, however few of its cells are filled."""
+    if not zipfile.is_zipfile(path):
+        return
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            width = height = 0
+            with archive.open(name) as part:
+                tail = b""
+                while name.endswith(".xml") and (block := part.read(1 << 22)):
+                    if cells := _FILLED_CELL.findall(tail + block):
+                        width = max(width, *map(_column_number, {cell[0] for cell in cells}))
+                        height = max(height, *(int(cell[1]) for cell in cells))
+                    tail = block[-256:]
+            if width * height > MAX_CELLS:
+                raise TooLargeError(
+                    f"{source} has a sheet of {height:,} rows by {width:,} columns, more than "
+                    f"{MAX_CELLS:,} cells. Delete stray cells far from the table, or save as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[:-8:-1]))
 
 
 def _as_text(cell: object, decimal: str) -> str:

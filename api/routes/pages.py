@@ -1,3 +1,5 @@
-from django.urls import URLPattern, URLResolver
+from django.urls import path
 
-urlpatterns: list[URLPattern | URLResolver] = []
+from api.views.pages import map_page
+
+urlpatterns = [path("", map_page, name="map")]

@@ -37,6 +37,16 @@ env.number("WATERSHED_PART_REACHES", 1)
 
 WATERSHED_JOB_LEASE_SECONDS = env.number("WATERSHED_JOB_LEASE_SECONDS", 60, minimum=5)
 
+# The map
+
+WATERSHED_BASEMAP = env.text("WATERSHED_BASEMAP")
+WATERSHED_BASEMAP_CREDIT = env.text("WATERSHED_BASEMAP_CREDIT")
+if WATERSHED_BASEMAP and not WATERSHED_BASEMAP.startswith(("http://", "https://", "/")):
+    env.problems.append(
+        "WATERSHED_BASEMAP must be the address of a MapLibre style, "
+        "or of raster tiles, like https://HOST/{z}/{x}/{y}.png."
+    )
+
 # Limits
 
 WATERSHED_MAX_UPLOAD_BYTES = env.number("WATERSHED_MAX_UPLOAD_MB", 8192) * MEGABYTE

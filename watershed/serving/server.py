@@ -85,8 +85,9 @@ class _Application(BaseApplication):
     def load(self) -> Any:
         from watershed.wsgi import application
 
-        # Imported before the fork, the views are shared and no first request waits for them.
-        import_module(settings.ROOT_URLCONF)
+        # Imported before the fork, these are shared and no first request waits for them.
+        for module in (settings.ROOT_URLCONF, "prometheus_client", "watershed.cache.redis_store"):
+            import_module(module)
         connections.close_all()
         gc.freeze()
         return application

@@ -176,6 +176,7 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": _log_level},
     "loggers": {
         "django": {"handlers": [], "level": _log_level},
+        "gunicorn.http.wsgi": {"level": "ERROR"},  # It warns of each HEAD, whose body it drops.
         "django.request": {"level": "ERROR"},  # A 404 is the caller's news, not the operator's.
     },
 }

@@ -1,6 +1,8 @@
 import hashlib
 import io
+import os
 import re
+import sys
 import tempfile
 from argparse import ArgumentParser
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management import call_command
+from django.db import connections
 
 from watershed.management.commands import load, serve
 from watershed.models import Network
@@ -33,7 +36,15 @@ class Command(serve.Command):
             self._load(options["files"], reading)
         elif not Network.objects.exclude(generation=None).exists():
             _load_demo()
-        super().handle(*args, **options)
+        # A new program, so that the server does not carry a load's memory and threads for ever.
+        command = [sys.executable, "-m", "watershed", "serve"]
+        command += [
+            f"--{name}={options[name]}" for name in ("host", "port", "processes", "threads")
+        ]
+        command += ["--access-log"] if options["access_log"] else []
+        connections.close_all()
+        sys.stdout.flush()
+        os.execv(sys.executable, command)
 
     def _load(self, files: list[Path], reading: dict[str, Any]) -> None:
         name = network_name(files[0])

@@ -70,13 +70,13 @@ def point_rows(
     check_radius(options.radius_m)
     check_has_shapes(snapshot)
     expect = [*COORDINATE_NAMES, *filter(None, (options.lon_field, options.lat_field))]
-    with _open(path, options.layer, "point", expect, report) as layer:
+    with open_input(path, options.layer, "point", expect, report) as layer:
         columns = coordinate_columns(layer, options.lon_field, options.lat_field, options.crs)
         if columns is None and layer.geometry_kind not in ("point", None):
             raise BadFileError(
                 f"{layer.label} holds {layer.geometry_kind}s, not points. See also --polygon."
             )
-        table, geometries = _read(layer, options.max_rows)
+        table, geometries = read_input(layer, options.max_rows)
         lonlat, faults, numbers = read_places(layer, table, geometries, columns, options.crs)
         area_column = (
             layer.require(options.area_field)
@@ -115,10 +115,10 @@ def point_rows(
 
 def polygon_rows(snapshot: Snapshot, path: Path, options: InputOptions, report: Report) -> Rows:
     check_has_shapes(snapshot)
-    with _open(path, options.layer, "polygon", (), report) as layer:
+    with open_input(path, options.layer, "polygon", (), report) as layer:
         if layer.geometry_kind != "polygon":
             raise BadFileError(f"{layer.label} holds no polygons. For points use --points.")
-        table, polygons = _read(layer, options.max_rows)
+        table, polygons = read_input(layer, options.max_rows)
         crs = None if options.crs else layer.crs
         crs = crs or resolve_crs(None, options.crs, shapely.bounds(polygons), layer.label)
 
@@ -136,7 +136,7 @@ def polygon_rows(snapshot: Snapshot, path: Path, options: InputOptions, report: 
 
 
 @contextmanager
-def _open(
+def open_input(
     path: Path, name: str | None, kind: GeometryKind, expect: Sequence[str], report: Report
 ) -> Iterator[Layer]:
     """Open the layer that is named, or the only one of the right kind."""
@@ -160,7 +160,7 @@ def _open(
         yield chosen[0]
 
 
-def _read(layer: Layer, max_rows: int | None) -> tuple[pa.Table, Geometries]:
+def read_input(layer: Layer, max_rows: int | None) -> tuple[pa.Table, Geometries]:
     batches, count = [], 0
     for batch in layer.batches():
         count += len(batch.geometries)

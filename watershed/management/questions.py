@@ -94,16 +94,6 @@ class QuestionCommand(WatershedCommand):
             yield [merge(found)] if options["merge"] else found
         self.write_warnings(report.as_list())
 
-    def write_chunks(self, chunks: Iterable[bytes]) -> None:
-        """Write UTF-8 to standard output, whatever the locale."""
-        binary = getattr(self.stdout, "buffer", None)
-        for chunk in chunks:
-            if binary is None:
-                self.stdout.write(chunk.decode(), ending="")
-            else:
-                binary.write(chunk)
-        self.stdout.flush()
-
 
 def _find_outlets(
     snapshot: "Snapshot", paths: "Paths", options: dict[str, Any], report: Report

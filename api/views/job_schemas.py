@@ -47,11 +47,12 @@ class JobSerializer(serializers.ModelSerializer):
     options = serializers.DictField()
     report = serializers.DictField(allow_null=True, help_text="What the matching command prints.")
     error = JobErrorSerializer(allow_null=True)
+    stage = serializers.CharField(allow_blank=True, help_text="What it is doing, for people.")
     result = serializers.SerializerMethodField(help_text="Where to download the file it made.")
 
     class Meta:
         model = Job
-        fields = list(JOB_EXAMPLE)
+        fields = read_only_fields = list(JOB_EXAMPLE)
 
     def get_url(self, job: Job) -> str:
         return reverse("job", args=[job.pk])

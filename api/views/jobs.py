@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from django.core.files.storage import default_storage
-from django.http import FileResponse
+from django.http import FileResponse, HttpRequest
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
 from rest_framework.parsers import MultiPartParser
@@ -16,6 +16,7 @@ from rest_framework.views import APIView
 
 from api.errors import ErrorSerializer
 from api.views.job_schemas import JOB_EXAMPLE, JobFilter, JobSerializer, request_serializer
+from api.views.traces import Sources
 from watershed.errors import ConflictError, NotFoundError, RefusedError
 from watershed.jobs import control
 from watershed.jobs.kinds import KINDS
@@ -58,6 +59,24 @@ def submission_view(kind: Job.Kind, operation_id: str, summary: str, about: str)
             return submit_job(request, kind, name)
 
     return Submission
+
+
+class SiteSources(Sources):
+    # The list of sources, which also takes a new one.
+    parser_classes = [MultiPartParser]
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        base = Sources if request.method in ("GET", "HEAD") else APIView
+        return base.dispatch(self, request, *args, **kwargs)
+
+    @submits(
+        "load_sites",
+        "Load a source of sites",
+        request_serializer(Job.Kind.SITES),
+        "As `load_sites` does: a source of the same name is replaced.",
+    )
+    def post(self, request: Request, name: str) -> Response:
+        return submit_job(request, Job.Kind.SITES, name)
 
 
 class JobList(APIView):

@@ -17,6 +17,10 @@ from watershed.models import Job
 
 ROOT = "jobs"
 MAX_NAME_BYTES = 255
+_COMPANIONS = (
+    *(".shx", ".dbf", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qmd", ".shp.xml"),
+    *(".tfw", ".aux.xml", ".ovr"),
+)
 
 
 def keep_uploads(job: Job, files: Sequence[File]) -> list[str]:
@@ -56,6 +60,25 @@ def local_uploads(job: Job) -> Iterator[list[Path]]:
             with storage.open(name) as source, path.open("wb") as target:
                 shutil.copyfileobj(source, target)
         yield paths
+
+
+def main_files(paths: Sequence[Path]) -> list[Path]:
+    """Leave out the files that only go with another, such as a shapefile's .dbf."""
+    main = [path for path in paths if not path.name.lower().endswith(_COMPANIONS)]
+    stems = {path.with_suffix("").as_posix().lower() for path in main}
+    tables = [path for path in paths if path.suffix.lower() == ".dbf"]
+    main += [path for path in tables if path.with_suffix("").as_posix().lower() not in stems]
+    return main or list(paths[:1])
+
+
+def only_file(paths: Sequence[Path]) -> Path:
+    first, *others = main_files(paths)
+    if others:
+        raise BadFileError(
+            f"{first.name} and {others[0].name} are two files; send one at a time.",
+            code="several_files",
+        )
+    return first
 
 
 def remove_files(job: UUID) -> None:

@@ -27,6 +27,13 @@ _CRS = Option(str, "The files' CRS, if they give none or a wrong one, such as EP
 _LAYER = Option(str, "The layer or sheet to read, if the file has several.")
 _D8 = Option(str, "A grid's flow-direction codes: esri, taudem, whitebox, …")
 _ATTRIBUTES = Option(list, "Keep only these columns as attributes.")
+_RADIUS = Option(float, "How far to snap a point, in metres; by default 500.")
+_POINT_FIELDS = {
+    "lon_field": Option(str, "The column of longitudes, or of x."),
+    "lat_field": Option(str, "The column of latitudes, or of y."),
+    "area_field": Option(str, "The column of expected areas in km², to choose the stream."),
+}
+RESULT_FORMATS = ("geojson", "gpkg", "shp", "fgb", "parquet", "kml", "csv")
 
 OPTIONS: dict[str, dict[str, Option]] = {
     Job.Kind.IMPORT: {
@@ -50,6 +57,7 @@ OPTIONS: dict[str, dict[str, Option]] = {
         "layer": _LAYER,
         "id_field": Option(str, "A table's column of reach ids."),
         "attribute": _ATTRIBUTES,
+        "missing": Option(list, "Marks for no value in a table, besides -9999 and -9998."),
         "name": Option(str, "The name of a raster's attribute."),
         "categorical": Option(bool, "The raster's values are classes."),
         "crs": _CRS,
@@ -57,12 +65,35 @@ OPTIONS: dict[str, dict[str, Option]] = {
     Job.Kind.SITES: {
         "source": Option(str, "The name of this set of sites, such as gauges.", required=True),
         "layer": _LAYER,
-        "id_field": Option(str, "The column of site ids."),
         "crs": _CRS,
+        "radius": _RADIUS,
+        "snap": Option(bool, "Place by coordinates, ignoring any reach ids."),
+        "title": Option(str, "The source's name for people."),
+        "type": Option(str, "A label for its sites; by default hydrolocation."),
+        "id_field": Option(str, "The column of site ids."),
+        "name_field": Option(str, "The column of their names."),
+        "reach_field": Option(str, "The column of their reaches' ids."),
+        "measure_field": Option(str, "The column of their measures along those reaches."),
+        **_POINT_FIELDS,
+        "uri_field": Option(str, "The column of links to their own pages."),
+        "passability_field": Option(str, "The column of the share that passes a barrier."),
     },
     Job.Kind.GRID: {"d8": _D8, "crs": _CRS},
     Job.Kind.DELETE: {},
-    Job.Kind.BATCH: {},
+    Job.Kind.BATCH: {
+        "format": Option(str, "The result's format; by default geojson.", RESULT_FORMATS),
+        "polygons": Option(bool, "The file holds polygons, not points."),
+        "paths": Option(str, "The branches to follow; by default all.", ("all", "main")),
+        "merge": Option(bool, "One watershed for all the rows."),
+        "stop_at": Option(list, "Leave out these reaches and all above them."),
+        "split": Option(bool, "Cut each point's own catchment at the point."),
+        "fill_holes": Option(bool, "Drop holes from the outlines."),
+        "simplify": Option(float, "How far an outline may move, in metres."),
+        "layer": _LAYER,
+        "crs": _CRS,
+        "radius": _RADIUS,
+        **_POINT_FIELDS,
+    },
     Job.Kind.VERIFY: {
         "sample": Option(int, "How many reaches to check; by default 200.", minimum=1),
     },
@@ -86,18 +117,31 @@ def check_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
     options = {
         name: _checked(name, known[name], value)
         for name, value in given.items()
-        if value is not False and value not in (None, "", [], ())
+        if value is not False and value not in (None, "", [], (), [""])
     }
     for name, option in known.items():
         if option.required and name not in options:
             raise RefusedError(f"{name} is needed. {option.help}")
+    _check_meaning(options)
+    return options
+
+
+def _check_meaning(options: dict[str, Any]) -> None:
+    # Imported late: the admin reads `OPTIONS` whenever any command starts.
+    from watershed.files.crs import parse_crs
+    from watershed.queries.points import check_radius
+    from watershed.sites.loading import check_source_name
+
     if options.get("append") and options.get("replace"):
         raise RefusedError("Give append or replace, not both.")
-    if "crs" in options:
-        from watershed.files.crs import parse_crs
-
-        parse_crs(options["crs"])
-    return options
+    checks: dict[str, Any] = {"crs": parse_crs, "radius": check_radius, "source": check_source_name}
+    for name, check in checks.items():
+        if name in options:
+            check(options[name])
+    try:
+        list(map(float, options.get("missing", ())))
+    except ValueError:
+        raise RefusedError("missing must be numbers, such as -999.") from None
 
 
 def _checked(name: str, option: Option, value: Any) -> Any:

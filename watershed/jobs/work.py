@@ -5,12 +5,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
+
+from django.conf import settings
 
 from watershed import loading
 from watershed.build import generations
 from watershed.errors import NotFoundError, RefusedError
 from watershed.importers.dataset import ReadOptions
-from watershed.jobs.files import local_uploads
+from watershed.jobs.files import local_uploads, main_files, only_file
 from watershed.jobs.folders import unchanging
 from watershed.models import Generation, Job
 from watershed.queries.snapshot import open_network
@@ -58,6 +61,87 @@ def store_network(work: Work) -> None:
 
 def store_nothing(work: Work) -> None:
     """A re-index has all its sources already."""
+
+
+def store_attributes(work: Work) -> None:
+    from watershed.attribute_tables import AttributeOptions, store_table
+    from watershed.grids.raster import is_raster
+
+    options, paths = work.job.options, main_files(work.paths)
+    into = (work.generation, work.findings, work.progress)
+    if any(map(is_raster, paths)):
+        from watershed.grids.attributes import store_raster_attribute
+
+        _refuse_others(options, ("name", "categorical", "crs"), "a raster")
+        about = (options.get("name"), options.get("categorical", False), options.get("crs"))
+        store_raster_attribute(only_file(paths), *about, *into)
+        return
+    _refuse_others(options, ("layer", "id_field", "attribute", "missing"), "a table")
+    chosen = AttributeOptions(
+        layer=options.get("layer"),
+        id_field=options.get("id_field"),
+        attributes=options.get("attribute", ()),
+        missing=[float(mark) for mark in options.get("missing", ())],
+    )
+    work.job.report = store_table(paths, chosen, *into)._asdict()
+
+
+def _refuse_others(options: dict[str, Any], fitting: tuple[str, ...], what: str) -> None:
+    if others := sorted(options.keys() - fitting):
+        raise RefusedError(f"The option {others[0]} does not apply to {what}.")
+
+
+def store_grid(work: Work) -> None:
+    from watershed.grids import attach
+
+    d8, crs = work.job.options.get("d8"), work.job.options.get("crs")
+    attach.store_grid(only_file(work.paths), d8, crs, work.generation, work.findings, work.progress)
+
+
+def load_sites(work: Work) -> None:
+    from watershed.sites import loading as sites
+    from watershed.sites.options import SiteOptions
+
+    options = dict(work.job.options)
+    source, path = options.pop("source"), only_file(work.paths)
+    work.job.report = sites.load_sites(
+        work.job.network, source, path, SiteOptions(**options), progress=work.progress
+    )
+
+
+def answer_batch(work: Work) -> None:
+    from watershed.batches.rows import InputOptions
+    from watershed.batches.running import run_batch
+    from watershed.exports.files import format_named
+    from watershed.queries.delineation import Options
+    from watershed.queries.points import DEFAULT_RADIUS_M
+
+    options = work.job.options
+    ending = format_named(options.get("format", "geojson")).extension
+    work.result = work.scratch / f"watersheds{ending}"
+    named = ("layer", "crs", "lon_field", "lat_field", "area_field")
+    reading = InputOptions(
+        **{name: options.get(name) for name in named},
+        radius_m=options.get("radius", DEFAULT_RADIUS_M),
+        max_rows=settings.WATERSHED_MAX_BATCH_ROWS,
+    )
+    asked = Options(
+        paths=options.get("paths", "all"),
+        stop_at=options.get("stop_at", ()),
+        split=options.get("split", False),
+        fill_holes=options.get("fill_holes", False),
+        simplify_m=options.get("simplify", 0),
+    )
+    work.job.report = run_batch(
+        work.job.network,
+        only_file(work.paths),
+        work.result,
+        reading,
+        asked,
+        polygons=options.get("polygons", False),
+        merged=options.get("merge", False),
+        progress=work.progress,
+    )
 
 
 def delete_network(work: Work) -> None:

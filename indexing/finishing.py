@@ -6,7 +6,7 @@ import shapely
 from indexing.geodesy import split_at_antimeridian, wrap_longitudes
 
 _LONGEST_DEGREE_M = 111_700.0
-_ATTEMPTS = 6
+_ATTEMPTS = 12
 _SPECK_DEGREES2 = 1e-16  # About a square millimetre.
 
 
@@ -27,13 +27,16 @@ def fill_holes(shape: shapely.Geometry) -> shapely.Geometry:
 
 def simplify(shape: shapely.Geometry, metres: float) -> shapely.Geometry:
     """Drop vertices, moving the outline by at most `metres`. Every part and hole stays."""
-    tolerance = min(metres / _LONGEST_DEGREE_M, 360)
+    tolerance = limit = min(metres / _LONGEST_DEGREE_M, 360)
+    vertices = shapely.points(shapely.get_coordinates(shape))
     for _ in range(_ATTEMPTS):
         simpler = shapely.simplify(shape, tolerance, preserve_topology=True)
-        # GEOS keeps rings from crossing, but can still leave a hole outside its shell.
-        if simpler.is_valid:
+        outline = simpler.boundary
+        shapely.prepare(outline)
+        # GEOS can leave a hole outside its shell, and overshoots where it drops a ring's start.
+        if simpler.is_valid and shapely.dwithin(outline, vertices, limit).all():
             return simpler
-        tolerance /= 4
+        tolerance /= 2
     return shape
 
 

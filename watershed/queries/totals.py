@@ -11,13 +11,11 @@ from indexing.statistics import (
     MAXIMUM,
     MINIMUM,
     MISSING,
-    OWN,
     ROWS,
     SUM,
     WEIGHT,
     WEIGHTED,
     combine,
-    of_reaches,
 )
 from watershed import sql
 from watershed.errors import RefusedError
@@ -26,7 +24,7 @@ from watershed.queries.reaches import Paths, upstream_subtrees
 from watershed.queries.remainders import remainder_of
 from watershed.queries.snapshot import Attribute, Snapshot
 from watershed.queries.splitting import check_can_split, split_at
-from watershed.queries.statistics import read_statistics
+from watershed.queries.statistics import read_own_statistics, read_statistics
 
 TotalsPaths = Literal["all", "main", "apportioned"]
 _ROWS_AT_ONCE = 5000
@@ -86,7 +84,8 @@ def totals_of(
 
 
 def choose_attributes(snapshot: Snapshot, names: Sequence[str]) -> list[Attribute]:
-    return list(dict.fromkeys(map(snapshot.attribute, names))) or snapshot.attributes
+    named = [attribute for name in names for attribute in snapshot.attributes_named(name)]
+    return list(dict.fromkeys(named)) or snapshot.attributes
 
 
 def flatten(totals: dict[str, Any]) -> dict[str, Any]:
@@ -137,8 +136,8 @@ def _page_of_totals(
         parts = subtrees[start : start + len(whole)]
         start += len(whole)
         if alone and attributes:
-            own = read_statistics(alone, attributes)[:, OWN]
-            parts = np.concatenate([parts, of_reaches(own, _column(alone, "catchment_km2"))])
+            own = read_own_statistics(alone, attributes, _column(alone, "catchment_km2"))
+            parts = np.concatenate([parts, own])
         total = parts[0] if len(parts) == 1 else combine(parts)
         if apportioned and outlet.reaches:
             share, area = next(shares)
@@ -168,6 +167,9 @@ def _answer(
     values = {}
     for attribute, column in zip(attributes, total.T.tolist(), strict=True):
         statistics = _statistics(column, reach_count, area_km2)
+        if attribute.kind == "class":
+            covered = statistics["sum"]
+            statistics["share"] = covered / area_km2 if area_km2 and covered is not None else None
         values[attribute.name] = dict.fromkeys(statistics) if outlet.error else statistics
     return outlet.describe(
         {

@@ -15,6 +15,8 @@ from watershed.grids.limits import check_fits
 from watershed.grids.raster import Raster
 from watershed.report import MAX_EXAMPLES, Report
 
+_PYFLWDIR_BLANK = 247
+"""It means nothing else to any tool, so it needs no warning."""
 _BACKGROUND_CELLS = 10_000
 _BACKGROUND_SHARE = 0.05
 # Below any land or lake bed, in metres or feet.
@@ -55,7 +57,8 @@ def route_codes(raster: Raster, d8: str | None, window: Window, report: Report) 
     _check_has_data(raster, directions != NO_DATA)
 
     message = "Cells hold a usual mark for no data that the file does not declare; left out."
-    _warn(report, "undeclared_nodata", message, frame, has_data & (directions == NO_DATA))
+    undeclared = has_data & (directions == NO_DATA) & (values != _PYFLWDIR_BLANK)
+    _warn(report, "undeclared_nodata", message, frame, undeclared)
     _drop_background(frame, directions, report)
     _check_has_data(raster, directions != NO_DATA)
     downstream = downstream_cells(directions)

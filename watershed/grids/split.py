@@ -1,13 +1,14 @@
 """A watershed cut at a point: its own catchment by the grid, and the rest from the index."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from indexing.arrays import Bools, Floats, offsets_of
+from indexing.arrays import Floats, offsets_of
 from indexing.edges import Rings
 from indexing.geodesy import WGS84, areas_km2, split_at_antimeridian
 from indexing.grids.channel import Areas, Channel, nearest
@@ -16,10 +17,10 @@ from indexing.statistics import ADDED, combine
 from watershed.errors import RefusedError
 from watershed.grids import cutting
 from watershed.grids.frame import near_longitude
+from watershed.grids.mapped import Joined, MappedCut
 from watershed.grids.patch import Patch
 from watershed.grids.store import require_grid
 from watershed.grids.survey import (
-    Shapes,
     derived_channel,
     mapped_channel,
     read_inflows,
@@ -110,10 +111,9 @@ def split_watershed(
             code="outside_grid",
         )
     exact = patch.corners is not None
-    shapes = [] if exact else read_shapes(inflows)
     if not (patch.inside & patch.has_data).any():
         return whole((lon, lat, 0.0), True, TOO_SMALL)
-    channel = derived_channel(patch, len(inflows)) if exact else mapped_channel(patch, own, shapes)
+    channel = derived_channel(patch, inflows) if exact else mapped_channel(patch, own, inflows)
 
     areas = None
     if area_km2 is not None:
@@ -130,14 +130,12 @@ def split_watershed(
 
     inflows = list(compress(inflows, is_above))
     upstream = watershed_of(snapshot, inflows, paths)
+    join = partial(_join, upstream, reach)
     if exact:
-        cut: Outline | None = cutting.cut_exactly(patch, above)
-        outline, by_union = _join(upstream, cut, reach)
+        cut, outline, by_union = join(cutting.cut_exactly(patch, above))
     else:
-        anchors = _anchors(patch, cell, list(compress(shapes, is_above)), reach)
-        cut, outline, by_union = _cut_mapped(
-            patch, catchment, above, known, anchors, upstream, reach
-        )
+        mapped = MappedCut(patch, catchment.to_shapely(), cell, upstream.outline, join)
+        cut, outline, by_union = mapped.cut(above, known)
     cut_km2 = min(_area_km2(cut), own.catchment_km2) if cut else 0.0
     watershed = Watershed(
         outline,
@@ -168,7 +166,7 @@ def _choose_cell(
     if cell is not None and not channel.inside[cell]:
         # A mapped border runs through cells, so the point can be inside while its cell is not.
         is_inside = patch.corners is None and shapely.intersects_xy(
-            catchment.to_shapely(), point[0]
+            catchment.to_shapely(), *point[0]
         )
         cell = cell if is_inside and patch.has_data[cell] else None
     if to_channel or areas:
@@ -183,39 +181,9 @@ def _choose_cell(
     return cell, (x, y, WGS84.inv(lon, lat, x, y)[2])
 
 
-def _cut_mapped(
-    patch: Patch,
-    catchment: Outline,
-    above: Bools,
-    known: Bools,
-    anchors: list[shapely.Geometry],
-    upstream: Watershed,
-    reach: ReachRecord,
-) -> tuple[Outline | None, Outline | None, bool]:
-    """Return the cut and the whole outline, with no hole that the unsplit watershed lacks."""
-    shape = catchment.to_shapely()
-    land = cutting.land_around(patch, above, known)
-    cut = cutting.cut_by_overlay(shape, land, anchors)
-    outline, by_union = _join(upstream, cut, reach)
-    if outline and (holes := cutting.holes_within(outline, shape)):
-        cut = cutting.cut_by_overlay(shape, shapely.union_all([land, *holes]), anchors)
-        outline, by_union = _join(upstream, cut, reach)
-    return cut, outline, by_union
-
-
-def _anchors(
-    patch: Patch, cell: int, inflows: list[Shapes], reach: ReachRecord
-) -> list[shapely.Geometry]:
-    [centre] = patch.to_lonlat(patch.centre(cell)[None])
-    outlines = [_continuous(inflow.catchment, reach) for inflow in inflows if inflow.catchment]
-    return [shapely.points(centre), *(outline.to_shapely() for outline in outlines)]
-
-
-def _join(
-    upstream: Watershed, cut: Outline | None, reach: ReachRecord
-) -> tuple[Outline | None, bool]:
+def _join(upstream: Watershed, reach: ReachRecord, cut: Outline | None) -> Joined:
     exact = not (reach.wraps or reach.suspect or upstream.by_union)
-    return cutting.join(upstream.outline, _within_180(cut, reach), shares_vertices=exact)
+    return Joined(cut, *cutting.join(upstream.outline, _within_180(cut, reach), exact=exact))
 
 
 def _continuous(wkb: bytes, reach: ReachRecord) -> Outline:

@@ -1,5 +1,6 @@
 """What drains into a reach, and where its channel runs on a grid."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from indexing.arrays import NONE
+from indexing.arrays import NONE, Bools, Floats
 from indexing.grids.cells import cells_within, flatten
 from indexing.grids.channel import Channel, Inflow, find_channel, nearest
 from indexing.grids.flow import accumulate, downstream_cells
@@ -16,7 +17,7 @@ from watershed.errors import ConflictError
 from watershed.grids.patch import Patch
 from watershed.queries.reaches import COLUMNS, Paths, ReachRecord
 
-_AT_HEAD_CELLS = 1.5
+_SAME_PLACE_CELLS = 1.5
 
 
 class Shapes(NamedTuple):
@@ -45,47 +46,62 @@ def read_inflows(reach: ReachRecord, paths: Paths) -> list[ReachRecord]:
     return [ReachRecord._make(row) for row in rows]
 
 
-def derived_channel(patch: Patch, inflow_count: int) -> Channel:
+def derived_channel(patch: Patch, inflows: Sequence[ReachRecord]) -> Channel:
     """A derived reach begins at its confluence, so every inflow is above all of its stream."""
     return Channel(
         downstream_cells(patch.directions),
         patch.inside,
         patch.is_stream & patch.inside,
-        np.full(inflow_count, NONE),
-        np.ones(inflow_count, dtype=bool),
+        np.full(len(inflows), NONE),
+        np.ones(len(inflows), dtype=bool),
     )
 
 
-def mapped_channel(patch: Patch, own: Shapes, inflows: Sequence[Shapes]) -> Channel:
+def mapped_channel(patch: Patch, own: Shapes, inflows: Sequence[ReachRecord]) -> Channel:
     """Match a reach from a map, and its inflows, to the grid's flow."""
     downstream = downstream_cells(patch.directions)
     inside = patch.inside & patch.has_data
+    shapes = read_shapes(inflows)
     line = patch.place(shapely.from_wkb(own.flowline)) if own.flowline else None
+    junctions = [_junction(patch, line, inflow.flowline) for inflow in shapes]
     head = None
     if line is not None:
-        # Lines are drawn in either direction: the head is the end farther from the way out.
-        way_out = patch.centre(int((accumulate(downstream, inside) * inside).argmax()))
+        # Lines are drawn in either direction. The head is where inflows meet it, or else the end
+        # farther from where the catchment drains.
         ends = shapely.get_coordinates(line)[[0, -1]]
-        head = ends[np.hypot(*(ends - way_out).T).argmax()]
+        met = [end for end in ends if any(_is_at(end, junction) for junction in junctions)]
+        way_out = patch.centre(int((accumulate(downstream, inside) * inside).argmax()))
+        head = max(met or ends, key=lambda end: math.dist(end, way_out))
 
-    def cell_near(place: np.ndarray | None) -> int | None:
+    def cell_near(place: Floats | None) -> int | None:
         return None if place is None else nearest(patch.metres_from(place), inside)
 
-    described = []
-    for inflow in inflows:
-        cells, count, junction = None, 0.0, None
-        if inflow.catchment:
-            catchment = patch.place(shapely.from_wkb(inflow.catchment))
-            rings = shapely.get_rings(shapely.get_parts(catchment))
-            flat = flatten([shapely.get_coordinates(ring) for ring in rings])
-            cells, count = cells_within(*flat, patch.frame.shape).ravel(), catchment.area
-        if inflow.flowline and line is not None:
-            gap = shapely.shortest_line(line, patch.place(shapely.from_wkb(inflow.flowline)))
-            junction = shapely.get_coordinates(gap)[0]
-        at_head = junction is not None and np.hypot(*(junction - head)) <= _AT_HEAD_CELLS
-        described.append(Inflow(cells, count, cell_near(junction), bool(at_head)))
+    described = [
+        Inflow(*_cells_of(patch, inflow.catchment), cell_near(junction), _is_at(head, junction))
+        for inflow, junction in zip(shapes, junctions, strict=True)
+    ]
     upstream = patch.grid.read_upstream(patch.window).ravel()
     return find_channel(downstream, inside, upstream, described, cell_near(head))
+
+
+def _junction(patch: Patch, line: shapely.Geometry | None, inflow: bytes | None) -> Floats | None:
+    if line is None or inflow is None:
+        return None
+    gap = shapely.shortest_line(line, patch.place(shapely.from_wkb(inflow)))
+    return shapely.get_coordinates(gap)[0]
+
+
+def _is_at(place: Floats | None, other: Floats | None) -> bool:
+    return place is not None and other is not None and math.dist(place, other) <= _SAME_PLACE_CELLS
+
+
+def _cells_of(patch: Patch, catchment: bytes | None) -> tuple[Bools | None, float]:
+    """Return a catchment's cells within the window, and its whole size in cells."""
+    if catchment is None:
+        return None, 0.0
+    placed = patch.place(shapely.from_wkb(catchment))
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(placed))]
+    return cells_within(*flatten(rings), patch.frame.shape).ravel(), placed.area
 
 
 @cache

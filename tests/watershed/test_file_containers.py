@@ -11,6 +11,7 @@ import zipfile
 from contextlib import closing
 
 import pytest
+from pyproj import CRS
 
 from tests.support.layers import EQUAL_AREA, Imported, square, squares, write_layer
 from watershed.errors import BadFileError, TooLargeError
@@ -76,6 +77,14 @@ def test_a_shapefile_given_as_all_its_parts_in_upper_case_with_no_code_page(tmp_
     (tmp_path / "a.cpg").unlink()
     read = Imported(*[part.rename(tmp_path / part.name.upper()) for part in tmp_path.glob("a.*")])
     assert (read.reaches["01"]["name"], read.findings) == ("Saône", {})
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
+def test_a_prj_saved_by_an_editor(tmp_path, encoding):
+    prj = write_layer(tmp_path / "a.shp", CHAIN, squares(2)).with_suffix(".prj")
+    prj.write_text(prj.read_text().replace('PROJCS["', 'PROJCS["Réseau_'), encoding=encoding)
+    (crs,) = Imported(tmp_path).crs
+    assert CRS(crs).equals(EQUAL_AREA, ignore_axis_order=True)
 
 
 @pytest.mark.parametrize("part", [".shp", ".shx", ".dbf"])

@@ -26,6 +26,8 @@ _FAULTS = (
     pa.ArrowException,
     OSError,
     ValueError,
+    # What pyogrio raises for a CRS that it cannot decode.
+    UnboundLocalError,
 )
 
 
@@ -120,7 +122,8 @@ def _refusing(path: Path, source: str) -> Iterator[None]:
             warnings.simplefilter("ignore")
             yield
     except _FAULTS as error:
-        cause = str(error).replace(str(path), source).partition("; It might")[0][:200]
+        cause = str(error).replace(str(path), source).replace(f"{path.parent}/", "")
+        cause = cause.partition("; It might")[0][:200]
         raise BadFileError(
             f"{source} is damaged or cut short ({cause}). Download or export it again."
         ) from None

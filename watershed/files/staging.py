@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from watershed.errors import BadFileError
+from watershed.files.encoding import detect_encoding
 
 # Virtual tables that only index the file's own tables.
 _HARMLESS_MODULES = {
@@ -109,8 +110,12 @@ def stage_shapefile(
             raise BadFileError(
                 f"{stem}.shp has {shapes} shapes, but {stem}.dbf has {rows} rows. {_AGAIN}"
             )
-    for suffix in parts.keys() & {".shp", ".shx", ".dbf", ".prj", ".cpg"}:
+    for suffix in parts.keys() & {".shp", ".shx", ".dbf", ".cpg"}:
         link(parts[suffix], folder, f"data{suffix}")
+    if prj := parts.get(".prj"):
+        # pyogrio fails on a CRS whose name is not UTF-8.
+        with prj.open(encoding=detect_encoding(prj), errors="replace") as file:
+            (folder / "data.prj").write_text(file.read(1 << 20), encoding="utf-8")
     # Without this, GDAL reads whole numbers in a wide column as floats.
     options = {"ADJUST_TYPE": "YES"} if has_long_integers else {}
     return folder / ("data.shp" if ".shp" in parts else "data.dbf"), options

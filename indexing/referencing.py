@@ -8,6 +8,7 @@ import shapely
 from shapely.ops import substring
 
 from indexing.arrays import Floats, Geometries
+from indexing.geodesy import wrap_longitudes
 
 
 class _Planes:
@@ -19,11 +20,12 @@ class _Planes:
 
     def flatten(self, points: Floats, line: np.ndarray | slice = slice(None)) -> Floats:
         east, north = (points - self._origin[line]).T
-        return np.column_stack([_within_a_turn(east) * self._shrink[line], north])
+        return np.column_stack([(east - 360 * np.rint(east / 360)) * self._shrink[line], north])
 
-    def restore(self, points: Floats, line: np.ndarray | slice = slice(None)) -> Floats:
-        lon = self._origin[line, 0] + points[:, 0] / self._shrink[line]
-        return np.column_stack([_within_a_turn(lon), self._origin[line, 1] + points[:, 1]])
+    def restore(self, points: Floats) -> Floats:
+        """Return degrees again, but with longitudes that may run past ±180°."""
+        lon = self._origin[:, 0] + points[:, 0] / self._shrink
+        return np.column_stack([lon, self._origin[:, 1] + points[:, 1]])
 
 
 def locate_along(lines: Geometries, points: Floats) -> Floats:
@@ -36,7 +38,7 @@ def locate_along(lines: Geometries, points: Floats) -> Floats:
 def points_along(lines: Geometries, along: Floats) -> Floats:
     planes = _Planes(lines)
     flat = shapely.line_interpolate_point(planes.lines, along, normalized=True)
-    return planes.restore(shapely.get_coordinates(flat))
+    return wrap_longitudes(planes.restore(shapely.get_coordinates(flat)), -180)
 
 
 def cut_line(line: shapely.Geometry, start: float, end: float) -> shapely.Geometry:
@@ -50,8 +52,13 @@ def cut_line(line: shapely.Geometry, start: float, end: float) -> shapely.Geomet
             kept.append(substring(part, low, high))
     if not kept:
         kept = [shapely.LineString([whole.interpolate(start, normalized=True)] * 2)]
-    flat = kept[0] if len(kept) == 1 else shapely.MultiLineString(kept)
-    return shapely.transform(flat, planes.restore)
+    parts = []
+    for part in kept:
+        points = planes.restore(shapely.get_coordinates(part))
+        # A part that ends on the antimeridian stays whole on its own side.
+        points[:, 0] -= 360 * np.rint(points[:, 0].mean() / 360)
+        parts.append(points)
+    return shapely.LineString(parts[0]) if len(parts) == 1 else shapely.MultiLineString(parts)
 
 
 def pointing_downstream(lines: Geometries, below: Geometries, above: Geometries) -> Geometries:
@@ -80,7 +87,3 @@ def measure_at(along: Floats, from_measure: Floats, to_measure: Floats) -> Float
 def along_at(measure: Floats, from_measure: Floats, to_measure: Floats) -> Floats:
     """The inverse of `measure_at`. A measure beyond the line's span gives less than 0 or over 1."""
     return 1 - (measure - from_measure) / (to_measure - from_measure)
-
-
-def _within_a_turn(degrees: Floats) -> Floats:
-    return degrees - 360 * (degrees > 180) + 360 * (degrees < -180)

@@ -246,3 +246,17 @@ def test_the_recorded_answers_on_the_yahara(load, data, features):
         for found in (features("comid/13297246/basin"), recorded("comid_13297246_UT_basin.json"))
     )
     assert (ours & theirs).area / (ours | theirs).area > 0.99
+
+
+def test_a_split_basin_has_the_gauges_published_area(load, data, features, command):
+    folder = data / "new-hope"
+    load(folder / "new_hope.gpkg")
+    load_sites("net", "gauges", folder / "new_hope.gpkg", SiteOptions(layer="Gage"))
+    command("load_grid", "net", folder / "new_hope_fdr.tif")
+    whole, split = (
+        in_crs(shapely.geometry.shape(features(f"gauges/0209722970/basin?{query}")[0]["geometry"]))
+        for query in ("simplified=false", "simplified=false&splitCatchment=true")
+    )
+    assert split.area / 1e6 == pytest.approx(12.0953, rel=0.02)
+    assert whole.area > 1.1 * split.area
+    assert split.difference(whole).area < 100

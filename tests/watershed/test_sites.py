@@ -132,6 +132,17 @@ def test_the_area_and_the_radius_choose_the_stream(load, add):
     assert (add(*rows, radius=20), reaches()) == ({"area_mismatch": ["g"]}, {"g": "C"})
 
 
+def test_headers_in_words_a_row_of_units_and_marks_for_no_reach(load, add):
+    load(valley())
+    warnings = add(
+        ["Station ID", "Reach ID", "Longitude", "Latitude", "Area (km²)"],
+        ["", "-", "deg", "deg", "km2"],
+        ["g", "N/A", *lonlat(2.3, 0.6), 1],
+        ["h", "A", "", "", ""],
+    )
+    assert (warnings["rows_skipped"], reaches()) == (["row 1"], {"g": "T", "h": "A"})
+
+
 def test_reach_ids_of_another_network_are_passed_over_unless_named(load, add):
     load(valley())
     rows = ["id", "comid", "lon", "lat"], ["g", 8893140, *lonlat(0.5, 0.5)]

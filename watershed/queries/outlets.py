@@ -110,7 +110,9 @@ def at_site(snapshot: Snapshot, source: str, site_id: str) -> Outlet:
     place = None
     if site.snapped_lon is not None and site.snapped_lat is not None:
         place = Place(site.snapped_lon, site.snapped_lat, to_channel=True)
-    columns = {"source": source, "site_id": site.site_id}
+    elif site.point is not None:  # Its reach has no flowline.
+        place = Place(*site.point, to_channel=True)
+    columns = {"source": site.source, "site_id": site.site_id}
     return Outlet(find_reaches(snapshot, [str(site.reach_id)]), None, place, columns)
 
 

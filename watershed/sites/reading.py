@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -67,9 +68,9 @@ def read_site_file(path: Path, options: SiteOptions) -> SiteFile:
         points = _points(layer, table, geometries, options, fields, ids, report)
         numbers = {
             purpose: _numbers(layer, table, fields.get(purpose), ids, report)
-            for purpose in ("area", "measure")
+            for purpose in ("area", "measure", "passability")
         }
-        passability = _passability(layer, table, fields.get("passability"), ids)
+        _check_passability(numbers["passability"], fields.get("passability"), ids)
         reach_ids = layer.ids(table, fields["reach"]).to_pylist() if "reach" in fields else []
         texts = {purpose: _texts(layer, table, fields.get(purpose)) for purpose in ("name", "uri")}
         others = [
@@ -89,7 +90,7 @@ def read_site_file(path: Path, options: SiteOptions) -> SiteFile:
     cells = table.select(others).to_pylist() if others else [{}] * len(ids)
     details: dict[str, list[Any]] = {
         **texts,
-        "passability": _or_none(passability),
+        "passability": _or_none(numbers["passability"]),
         "columns": [to_json(row).decode() for row in cells],
     }
     rows = _distinct_rows(layer.label, stated, details, report)
@@ -107,7 +108,7 @@ def _find_fields(layer: Layer, options: SiteOptions) -> dict[str, str]:
     fields = {}
     for purpose, usual in USUAL_NAMES.items():
         given = getattr(options, f"{purpose}_field")
-        if column := layer.require(given) if given else layer.find(*usual):
+        if column := layer.require(given) if given else _find_loosely(layer, usual):
             fields[purpose] = column
     if "id" not in fields:
         keys = [c for c in layer.columns if re.search(r"(?i:[ _](id|no|nr))$|[a-z]I[Dd]$", c)]
@@ -119,6 +120,16 @@ def _find_fields(layer: Layer, options: SiteOptions) -> dict[str, str]:
     if options.snap or "reach" not in fields:
         return {purpose: c for purpose, c in fields.items() if purpose not in ("reach", "measure")}
     return fields
+
+
+def _find_loosely(layer: Layer, names: tuple[str, ...]) -> str | None:
+    """Return the column with the first of these names, however spaced: "Area (km²)" will do."""
+
+    def bare(name: str) -> str:
+        return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name)).casefold()
+
+    columns = {bare(column): column for column in reversed(layer.columns)}
+    return next((columns[bare(name)] for name in names if bare(name) in columns), None)
 
 
 def _ids(layer: Layer, table: pa.Table, column: str | None, report: Report) -> list[str]:
@@ -192,17 +203,13 @@ def _numbers(
     return values
 
 
-def _passability(layer: Layer, table: pa.Table, column: str | None, ids: list[str]) -> Floats:
-    if column is None:
-        return np.full(len(table), np.nan)
-    shares = layer.numbers(table, column)
+def _check_passability(shares: Floats, column: str | None, ids: list[str]) -> None:
     for row in np.flatnonzero((shares < 0) | (shares > 1)):
         raise BadFileError(
             f"Site {ids[row]!r} has {shares[row]:g} in the column {column}. "
             "A passability is a share from 0 (nothing passes) to 1.",
             code="bad_passability",
         )
-    return shares
 
 
 def _texts(layer: Layer, table: pa.Table, column: str | None) -> list[str]:
@@ -223,7 +230,7 @@ def _distinct_rows(
     rows: dict[str, int] = {}
     for row, site in enumerate(stated):
         if not site.site_id:
-            if site.lon is not None or site.stated_reach_id:
+            if site.lon is not None or site.states_reach:
                 raise BadFileError(
                     f"Site {row + 1} of {label} has no id. Give it one, or choose another "
                     "column with --id-field.",

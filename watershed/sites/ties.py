@@ -9,13 +9,14 @@ import shapely
 from indexing.nearest import metres_between
 from indexing.referencing import along_at, locate_along, measure_at, points_along
 from watershed.errors import RefusedError
+from watershed.files.values import MISSING_WORDS
 from watershed.queries.courses import read_courses
 from watershed.queries.points import snap_points
 from watershed.queries.reaches import ReachRecord, look_up
 from watershed.queries.snapshot import Snapshot
 from watershed.report import Report
 
-NO_REACH_MARKS = ("", "0", "-1", "-9998", "-9999")
+NO_REACH_MARKS = frozenset(("", "0", "-1", "-9998", "-9999", *MISSING_WORDS))
 FAR_M = 2000.0
 _MEASURE_SLACK = 0.01
 _AT_ONCE = 4096
@@ -38,6 +39,11 @@ class Stated(NamedTuple):
     expected_area_km2: float | None
     stated_reach_id: str
     stated_measure: float | None
+
+    @property
+    def states_reach(self) -> bool:
+        """Whether its reach id is more than a mark for "none", should no reach have that id."""
+        return self.stated_reach_id.lower() not in NO_REACH_MARKS
 
 
 class Tie(NamedTuple):
@@ -69,11 +75,7 @@ def tie_sites(
     """
     known = look_up(snapshot, {site.stated_reach_id for site in sites} - {""})
     if not (known or reach_field_named):
-        foreign = {
-            site.site_id
-            for site in sites
-            if site.stated_reach_id not in NO_REACH_MARKS and site.lon is not None
-        }
+        foreign = {site.site_id for site in sites if site.states_reach and site.lon is not None}
         _warn(report, "reach_ids_unknown", *sorted(foreign))
         sites = [s._replace(stated_reach_id="") if s.site_id in foreign else s for s in sites]
     ties: list[Tie] = []
@@ -95,7 +97,7 @@ def _choose_reaches(
     for site in sites:
         if reach := known.get(site.stated_reach_id):
             ties.append(Tie(reach.key, reach.reach_id))
-        elif site.stated_reach_id not in NO_REACH_MARKS:
+        elif site.states_reach:
             _warn(report, "outside_network", site.site_id)
             absent = f"It is outside the network, which has no reach {site.stated_reach_id!r}."
             ties.append(Tie(error=absent))

@@ -1,5 +1,7 @@
 """Join a small outline to a large one that it borders, with no overlay: shared edges cancel."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,6 +10,7 @@ from indexing.outline import Outline
 from indexing.rings import POINT_BYTES, link_strands, ring_points
 
 Points = NDArray[np.complex128]
+_HASHES = 1 << 15
 _ON_EDGE = 1e-12
 """In degrees: a few dozen times the rounding of a point computed along an edge."""
 
@@ -26,7 +29,8 @@ def join_outlines(large: Outline, small: Outline) -> Outline:
     first_added = len(points) - len(added)
 
     kept = np.ones(len(points), dtype=bool)
-    kept[ends + after.searchsorted(ends)] = kept[first_added + ends_added] = False
+    ends += after.searchsorted(ends)
+    kept[ends] = kept[first_added + ends_added] = False
     own = first_added + kept[first_added:].nonzero()[0]
     starts, stops = points[near].tolist(), points[near + 1].tolist()
     reverse = dict(zip(zip(stops, starts, strict=True), near.tolist(), strict=True))
@@ -34,7 +38,7 @@ def join_outlines(large: Outline, small: Outline) -> Outline:
     twins = np.array([reverse.get(side, -1) for side in sides])
     kept[own[twins >= 0]] = kept[twins[twins >= 0]] = False
 
-    strands = _strands(points, kept)
+    strands = _strands(points, kept, _pinches(points, kept, ends))
     return Outline(
         [[ring_points(strands, ring) for ring in polygon] for polygon in link_strands(strands)]
     )
@@ -73,13 +77,26 @@ def _points_on_edges(points: Points, edges: Ints, others: Points) -> tuple[Ints,
     return found[order], candidates[on[order]]
 
 
-def _strands(points: Points, kept: Bools) -> list[bytes]:
-    """Return the runs of kept edges, cut wherever several leave one point."""
+def _pinches(points: Points, kept: Bools, ends: Ints) -> Ints:
+    """Return the kept edges that leave the same point as another. `ends` close the large rings."""
+    # No ring passes a point twice, so the longest is searched only for the others' points.
+    bounds = [0, *ends.tolist()]
+    first, last = max(pairwise(bounds), key=lambda ring: ring[1] - ring[0])
     keys: Floats = points.real + np.pi * points.imag
-    ordered = np.sort(keys[kept])
-    pinched = np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])
+    hashes = keys.view(np.int64) & (_HASHES - 1)
+    seen = np.zeros(_HASHES, dtype=bool)
+    seen[hashes[:first]] = seen[hashes[last:]] = True
+    edges = (seen[hashes] & kept).nonzero()[0]
+    edges = edges[keys[edges].argsort()]
+    repeated = (keys[edges[1:]] == keys[edges[:-1]]).nonzero()[0]
+    return np.concatenate([edges[repeated], edges[repeated + 1]])
+
+
+def _strands(points: Points, kept: Bools, pinches: Ints) -> list[bytes]:
+    """Return the runs of kept edges; each of `pinches` starts a new one."""
     continues = np.zeros(len(kept) + 1, dtype=bool)
-    continues[1:-1] = kept[:-1] & kept[1:] & ~pinched[1:]
+    continues[1:-1] = kept[:-1] & kept[1:]
+    continues[pinches] = False
     firsts = (kept & ~continues[:-1]).nonzero()[0] * POINT_BYTES
     lasts = ((kept & ~continues[1:]).nonzero()[0] + 2) * POINT_BYTES
     data = points.tobytes()

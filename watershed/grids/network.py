@@ -61,11 +61,10 @@ def read_grid_dataset(
 
     prefix = _prefix(routing, stream_km2) if options.appending else ""
     ids = np.array([f"{prefix}{cell + 1}" for cell in streams.last_cells.tolist()], dtype=object)
-    dry = shapely.is_missing(streams.flowlines)
     report.warn(
         "basin_without_stream",
         "Basins too small for a stream (see --stream-km2); each is one reach with no flowline.",
-        ids[dry & (streams.downstream == NONE)],
+        ids[~is_stream[streams.last_cells]],
     )
     if options.appending:
         message = "A grid is routed by itself: no flow crosses to or from what was loaded before."
@@ -77,7 +76,7 @@ def read_grid_dataset(
         reaches=_table(REACH_SCHEMA, [ids]),
         links=_table(LINK_SCHEMA, links),
         shapes=partial(_shapes, frame, streams, ids),
-        shape_count=2 * len(ids) - int(dry.sum()),
+        shape_count=len(ids) + int(shapely.is_geometry(streams.flowlines).sum()),
         store_more=partial(write_grid, routing, is_stream.reshape(frame.shape)),
     )
 

@@ -167,6 +167,9 @@ def _answer(
     values = {}
     for attribute, column in zip(attributes, total.T.tolist(), strict=True):
         statistics = _statistics(column, reach_count, area_km2)
+        if attribute.kind == "raster" and area_km2:
+            # A raster may have gaps within a catchment that has a value.
+            statistics["area_share"] = min(round(column[WEIGHT] / area_km2, 12), 1.0)
         if attribute.kind == "class":
             covered = statistics["sum"]
             statistics["share"] = covered / area_km2 if area_km2 and covered is not None else None

@@ -48,6 +48,7 @@ def database(backend: Backend = "postgis") -> Iterator[Path]:
         try:
             if server:
                 server.start()
+                server.create_database()
                 os.environ["DATABASE_URL"] = server.url()
             django.setup()
             call_command("migrate", verbosity=0, skip_checks=True)

@@ -101,7 +101,7 @@ def _queries(million: str) -> dict[str, Any]:
 
     # Watersheds of all sizes in the largest basin, its outlet left out as it is a single piece.
     statement = (
-        "SELECT r.reach_id FROM (SELECT key, reach_count FROM watershed_basin ORDER BY 2 DESC LIMIT 1) b"
+        "SELECT r.reach_id FROM (SELECT * FROM watershed_basin ORDER BY reach_count DESC LIMIT 1) b"
         " JOIN watershed_reach r ON r.key > b.key AND r.key < b.key + b.reach_count"
         " ORDER BY abs(r.last - r.key + 1 - {}), r.key LIMIT 1"
     )

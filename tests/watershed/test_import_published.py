@@ -100,7 +100,8 @@ def test_nhdplus_hr_keeps_real_holes_when_built_in_parts(command, data, tmp_path
     )
     command("load", "net", path, land, "--layer", "land", "--layer", "NHDPlusFlowlineVAA")
     holes = holes_of(whole_basin(command, rows_of(path, "NHDPlusFlowlineVAA")))
-    assert sorted(shapely.area(holes)) == pytest.approx(shapely.area(shapes[gone]), rel=0.15)
+    expected = sorted(shapely.area(shapely.get_parts(shapely.union_all(shapes[gone]))).tolist())
+    assert sorted(shapely.area(holes).tolist()) == pytest.approx(expected, rel=0.1)
 
 
 def test_yahara(published, command, data):

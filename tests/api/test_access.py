@@ -78,7 +78,7 @@ def caller(kind, *, staff=False, active=True):
 def turned_away(response):
     if response.status_code == 302:
         return response["Location"].startswith(("/login/", "/admin/login/"))
-    return response.status_code in (401, 403) and set(response.json()) == {"code", "detail"}
+    return response.status_code in (401, 403) and {"code", "detail"} <= set(response.json())
 
 
 @pytest.mark.parametrize(

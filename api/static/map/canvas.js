@@ -4,10 +4,11 @@ import * as maplibre from "../vendor/maplibre-gl/maplibre-gl.mjs";
 import { address, config } from "./api.js";
 import { fontOf, groundStyle } from "./basemap.js";
 import { NOTHING, allBut } from "./geometry.js";
+import { riverLabels } from "./labels.js";
 import { byId, element, notify } from "./page.js";
 import { ROUND, networkLayers, palette, riverNames, riverWidth, tileSource } from "./style.js";
 
-const OVERLAYS = ["watershed", "outside", "pieces", "trace", "hover", "sites", "outlet"];
+const OVERLAYS = ["watershed", "outside", "pieces", "trace", "hover", "labels", "sites", "outlet"];
 const MARGIN = 44;
 
 export class Canvas {
@@ -45,6 +46,17 @@ export class Canvas {
     }
     this.map.addControl(new maplibre.ScaleControl(), "bottom-right");
     this.ready = this.map.once("style.load");
+    this.#keepLabels();
+  }
+
+  #keepLabels() {
+    let stale = false;
+    this.map.on("moveend", () => (stale = true));
+    this.map.on("sourcedata", ({ sourceId }) => (stale ||= sourceId === "network"));
+    this.map.on("idle", () => {
+      if (stale && this.layers) this.draw("labels", riverLabels(this.map));
+      stale = false;
+    });
   }
 
   /** Draw a network in place of any other, with nothing chosen. */
@@ -73,6 +85,11 @@ export class Canvas {
     this.draw("outlet", outlet && { type: "Point", coordinates: outlet });
   }
 
+  drawPieces(pieces) {
+    this.map.setLayoutProperty("watershed", "visibility", pieces ? "none" : "visible");
+    this.draw("pieces", pieces);
+  }
+
   /** A reach with no flowline is traced along the river that the tiles sketch for it. */
   drawTrace(features = []) {
     const ids = features.filter((each) => !each.geometry).map((each) => each.properties.reach_id);
@@ -96,7 +113,7 @@ export class Canvas {
 function washes(colours) {
   return [
     { id: "watershed", type: "fill", source: "watershed", paint: { "fill-color": colours.tint, "fill-opacity": 0.17 } },
-    { id: "pieces", type: "fill", source: "pieces", paint: { "fill-color": ["get", "colour"], "fill-opacity": 0.62 } },
+    { id: "pieces", type: "fill", source: "pieces", paint: { "fill-color": ["get", "colour"], "fill-opacity": 0.5 } },
     { id: "hover", type: "fill", source: "hover", paint: { "fill-color": colours.hover, "fill-opacity": 0.13 } },
   ];
 }
@@ -110,7 +127,7 @@ function lines(colours) {
     paint: { "line-color": colour, "line-width": width, "line-opacity": opacity },
   });
   return [
-    { id: "outside", type: "fill", source: "outside", paint: { "fill-color": colours.sea, "fill-opacity": 0.42 } },
+    { id: "outside", type: "fill", source: "outside", paint: { "fill-color": colours.sea, "fill-opacity": 0.34 } },
     line("piece-edges", "pieces", colours.halo, 1.3),
     line("watershed-halo", "watershed", colours.halo, 5, 0.8),
     line("watershed-edge", "watershed", colours.chosen, 2.2),

@@ -132,7 +132,7 @@ export class Explorer {
     const { view, canvas, network } = this;
     writeView(view, remember);
     this.hover.moveTo(null);
-    canvas.draw("pieces", null);
+    canvas.drawPieces(null);
     if (!view.trace || !view.reach) canvas.drawTrace();
     if (!view.reach) {
       canvas.drawWatershed(null);
@@ -172,7 +172,7 @@ export class Explorer {
     panel.showSites(sites, (site) => this.choose(atSite(site), true));
     panel.showPieces(pieces, network.base);
     panel.showTrace(trace, reach);
-    canvas.draw("pieces", pieces);
+    canvas.drawPieces(pieces);
     canvas.drawTrace(trace?.features);
     if (siteCount > SITES_DRAWN) canvas.draw("sites", sites);
     if (frame) this.#frame([watershed.geometry, reach.flowline, ...(trace?.features ?? []).map((f) => f.geometry)], frame);

@@ -9,7 +9,8 @@ const ROWS_AT_FIRST = 4;
 export function showNetwork(network) {
   const counts = [counted(network.reaches, "reach", "reaches"), counted(network.basins, "basin")];
   const advice = network.bounds ? "" : " It has no shapes to draw: search for a reach by its id.";
-  byId("summary").textContent = `${network.name} has ${counts.join(" in ")}.${advice}`;
+  const sketched = network.catchments && !network.flowlines ? " Its rivers are sketched from its catchments." : "";
+  byId("summary").textContent = `This network has ${counts.join(" in ")}.${sketched}${advice}`;
   byId("network").value = network.name;
 }
 

@@ -1,8 +1,8 @@
 // How a network looks. It needs no fonts, sprites or tiles from anywhere else.
 
 const LIGHT = {
-  sea: "#dfe8ea",
-  grid: "#cfdbde",
+  sea: "#d9e4e7",
+  shadow: "#8fa6ad",
   land: "#faf8f2",
   divide: "#a9b3ad",
   catchment: "#d9d2bf",
@@ -19,7 +19,7 @@ const LIGHT = {
 };
 const DARK = {
   sea: "#09131a",
-  grid: "#12212b",
+  shadow: "#1f4458",
   land: "#14232d",
   divide: "#3a505d",
   catchment: "#283b46",
@@ -68,6 +68,13 @@ export function networkLayers(colours, overBasemap = false) {
   const shades = [0, colours.creek, 1.2, colours.river, 2.8, colours.trunk];
   return [
     {
+      id: "basin-shadows",
+      type: "line",
+      ...from("basins"),
+      layout: { "line-join": "round", visibility: overBasemap ? "none" : "visible" },
+      paint: { "line-color": colours.shadow, "line-width": 13, "line-blur": 13, "line-opacity": 0.3 },
+    },
+    {
       id: "basins",
       type: "fill",
       ...from("basins"),
@@ -110,23 +117,20 @@ export function networkLayers(colours, overBasemap = false) {
 }
 
 /** Return the layer of rivers' names. With no glyphs in the style, the browser's fonts draw them. */
-export function riverNames(colours, font = ["Georgia Italic", "serif"]) {
+export function riverNames(colours, font = ["Inter Italic", "Segoe UI", "Helvetica Neue", "Roboto"]) {
   return {
     id: "river-names",
     type: "symbol",
-    source: "network",
-    "source-layer": "rivers",
-    filter: ["has", "name"],
+    source: "labels",
     layout: {
-      "symbol-placement": "line",
-      "symbol-spacing": 400,
-      "symbol-sort-key": ["-", ["get", "weight_km2"]],
+      "symbol-sort-key": ["get", "rank"],
       "text-field": ["get", "name"],
       "text-font": font,
-      "text-size": 12.5,
-      "text-max-angle": 60,
-      "text-padding": 24,
-      "text-offset": [0, -0.7],
+      "text-size": ["case", ["==", ["get", "rank"], 0], 14, 12],
+      "text-letter-spacing": 0.02,
+      "text-max-width": 30,
+      "text-rotate": ["get", "angle"],
+      "text-offset": [0, -1],
     },
     paint: { "text-color": colours.label, "text-halo-color": colours.halo, "text-halo-width": 1.4 },
   };

@@ -33,7 +33,7 @@ def _ask(question: Question) -> bool:
     request = HttpRequest()
     request.method = "GET"
     request.path = request.path_info = unquote(path)
-    request.GET = QueryDict(query)  # type: ignore[assignment]
+    request.GET = QueryDict(query)
     request.META.update(
         QUERY_STRING=query, HTTP_ACCEPT_ENCODING=question.encoding, HTTP_HOST="localhost"
     )

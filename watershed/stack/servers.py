@@ -38,7 +38,7 @@ class PostGIS(Process):
         options = [f"port={self.port}", f"listen_addresses={LOOPBACK}", "unix_socket_directories="]
         options += ["shared_buffers=256MB", "max_wal_size=4GB", "max_connections=200"]
         options += [] if durable else ["fsync=off", "full_page_writes=off"]
-        command = [self._programs / "postgres", "-D", folder / "data"]
+        command = [str(self._programs / "postgres"), "-D", str(folder / "data")]
         super().__init__("PostGIS", [*command, *(f"--{o}" for o in options)], folder / "log")
         self.options["cwd"] = folder
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.

@@ -24,7 +24,7 @@ _registration = threading.Lock()
 class DatabaseWrapper(SpatiaLiteWrapper):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # The parent searches the system for the library, with subprocesses, in every thread.
-        self.lib_spatialite_paths = [settings.SPATIALITE_LIBRARY_PATH]
+        self.lib_spatialite_paths = [settings.SPATIALITE_LIBRARY_PATH]  # type: ignore[assignment]
         SQLiteWrapper.__init__(self, *args, **kwargs)
 
     def get_new_connection(self, conn_params: dict[str, Any]) -> Any:

@@ -52,7 +52,7 @@ def connectivity(
     own = (along - np.where(shares_reach, np.roll(along, -1), 0)) * lengths[reach]
     free = np.ones(len(last))
     np.minimum.at(free, reach, 1 - along)
-    km = np.bincount(lower_section, free * lengths, sections)
+    km = np.bincount(lower_section, free * lengths, sections).astype(float)
     km[:count] += own
 
     parents, shares = below.tolist(), passability.tolist()

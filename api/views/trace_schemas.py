@@ -49,7 +49,7 @@ def feature_of(name: str, properties: Any, geometry: str, **more: Any) -> type[S
 
 
 def _paged(name: str, feature: type[Serializer], **members: Any) -> Serializer:
-    fields = {
+    fields: dict[str, Any] = {
         "type": CharField(help_text="FeatureCollection"),
         "network": CharField(),
         "count": IntegerField(help_text="Of all pages together."),

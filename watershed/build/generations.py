@@ -25,6 +25,7 @@ from watershed.models import (
     RiverName,
     RiverSystem,
     Scratch,
+    SiteSource,
     Source,
     SourceShape,
     TileBlock,
@@ -132,7 +133,7 @@ def publish(generation: Generation) -> dict[str, Any]:
         generation.save()
         network.generation, network.revision = generation, new_revision()
         network.save()
-        if network.site_sources.exists():
+        if SiteSource.objects.filter(network=network).exists():
             generation.warnings += tie_again(generation)
             generation.save(update_fields=["warnings"])
         generation.steps.all().delete()

@@ -131,11 +131,11 @@ def trace_from(
         if bound is not None:
             end = walks.stem_end(reach.key, end, bound)
         runs = np.array([(reach.key, end)])
-    elif mode == "UT" and bound is None:
-        runs = _start_first(reach.key, np.array([s[:2] for s in upstream_subtrees([reach])]))
-    elif mode == "UT":
+    elif mode == "UT" and bound is not None:
         walk = _remembered_runs_above if settings.WATERSHED_CACHE else _runs_above
         runs = walk(snapshot.revision, reach.key, bound)
+    elif mode == "UT":
+        runs = _start_first(reach.key, np.array([s[:2] for s in upstream_subtrees([reach])]))
     else:
         diversions = mode == "DD" and snapshot.summary["minor_links"] > 0
         runs = single_runs(_keys_below(reach.key, diversions, -1 if bound is None else bound))
@@ -198,7 +198,7 @@ def _runs_above(revision: str, key: int, highest_km: float) -> Ints:
     return _start_first(key, np.column_stack([keys[[0, *(breaks + 1)]], keys[[*breaks, -1]]]))
 
 
-# So that a long walk is not made again for each of its pages.
+# So that a long walk is not made again for each of its pages; `revision` is its cache key.
 _remembered_runs_above = lru_cache(maxsize=8)(_runs_above)
 
 

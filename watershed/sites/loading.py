@@ -77,8 +77,9 @@ def load_sites(
             if row.generation_id != snapshot.generation:
                 snapshot = open_network(network)  # A build ended meanwhile: its keys are new.
                 continue
-            row.site_sources.filter(slug=source.lower()).delete()
-            saved = row.site_sources.create(
+            SiteSource.objects.filter(network=row, slug=source.lower()).delete()
+            saved = SiteSource.objects.create(
+                network=row,
                 name=source,
                 slug=source.lower(),
                 title=options.title or source,
@@ -114,7 +115,7 @@ def load_sites(
 @transaction.atomic
 def delete_sites(network: str, source: str) -> None:
     row = _lock(network)
-    row.site_sources.filter(pk=find_source(open_network(network), source).id).delete()
+    SiteSource.objects.filter(pk=find_source(open_network(network), source).id).delete()
     row.touch()
 
 

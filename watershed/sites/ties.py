@@ -20,6 +20,7 @@ NO_REACH_MARKS = frozenset(("", "0", "-1", "-9998", "-9999", *MISSING_WORDS))
 FAR_M = 2000.0
 _MEASURE_SLACK = 0.01
 _AT_ONCE = 4096
+_PLACE = ("along", "measure", "snapped_lon", "snapped_lat", "snap_distance_m")
 _WARNINGS = {
     "outside_network": "Sites outside the network; they are kept, with no reach.",
     "unplaced_sites": "Sites with neither a reach id nor usable coordinates; they have no reach.",
@@ -157,7 +158,9 @@ def _place(sites: Sequence[Stated], ties: list[Tie], report: Report) -> list[Tie
 
     values = np.column_stack([along, measures.clip(low, high), places.round(8), metres.round(2)])
     for at, row in zip(tied, values.tolist(), strict=True):
-        ties[at] = Tie(*ties[at][:3], *(None if value != value else value for value in row))
+        ties[at] = ties[at]._replace(
+            **{name: v for name, v in zip(_PLACE, row, strict=True) if v == v}
+        )
     return ties
 
 

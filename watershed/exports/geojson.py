@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import orjson
 import shapely
 
 from indexing.outline import Outline
 
-Geometry = Outline | shapely.Geometry | bytes | None
+Geometry: TypeAlias = Outline | shapely.Geometry | bytes | None
 """In longitude and latitude. Bytes are WKB."""
 
 

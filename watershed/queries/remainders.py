@@ -28,7 +28,9 @@ def remainder_of(subtrees: Sequence[Subtree], stops: Sequence[Subtree]) -> Remai
     Areas are only added: a small piece of land between two large watersheds keeps its digits.
     """
     starts = [stop.first for stop in stops]
-    kept, cuts, whole, alone, gaps = [], [], [], [], []
+    cuts: list[Subtree] = []
+    alone: list[int] = []
+    kept, whole, gaps = [], [], []
     area = 0.0
     for subtree in subtrees:
         after = bisect_right(starts, subtree.first)

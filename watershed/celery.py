@@ -57,13 +57,15 @@ app.add_defaults(_configuration)
 def prepare_process() -> None:
     """Stop with a plain message unless a worker or beat can run here."""
     import django
+    from django.apps import apps
     from django.core.exceptions import ImproperlyConfigured
     from django.db import connection
 
     from watershed.backends.preparation import prepare_embedded_database
 
     try:
-        django.setup()
+        if not apps.ready:  # A second set-up would undo Celery's logging.
+            django.setup()
     except ImproperlyConfigured as error:
         sys.exit(f"Error: {error}")
     if not settings.REDIS_URL:

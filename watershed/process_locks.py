@@ -17,14 +17,22 @@ def process_lock(name: str, *, wait: bool = False) -> AbstractContextManager[boo
     return (_advisory_lock if sql.is_postgres() else _file_lock)(_number(name), wait)
 
 
-def break_lock(name: str) -> None:
-    """End the PostgreSQL session that holds a lock, and with it any transaction it has open."""
+def break_lock(name: str, *, idle_seconds: float | None = None) -> None:
+    """End the PostgreSQL session that holds a lock, and with it any transaction it has open.
+
+    With `idle_seconds`, only if it has sent no statement for that long.
+    """
+    idle = (
+        " AND pid IN (SELECT pid FROM pg_stat_activity"
+        " WHERE state <> 'active' AND state_change < now() - make_interval(secs => %s))"
+    )
     sql.fetch(
         "SELECT pg_terminate_backend(pid) FROM pg_locks"
         " WHERE locktype = 'advisory' AND granted AND objsubid = 1"
         " AND (classid::bigint << 32 | objid::bigint) = %s"
-        " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())",
-        [_number(name)],
+        " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+        + ("" if idle_seconds is None else idle),
+        [_number(name), *([] if idle_seconds is None else [float(idle_seconds)])],
     )
 
 

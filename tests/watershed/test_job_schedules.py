@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 import uuid
 from datetime import timedelta
 from importlib import import_module
@@ -171,6 +172,15 @@ def test_files_that_change_while_they_are_read_are_read_again(watched, monkeypat
         patch.setattr(loading, "store_files", lambda *given: (store(*given), write_chain(path, 6)))
         assert check(watched) == (["failed"], 3)
     assert check(watched) == (["succeeded"], 6)
+
+
+def test_a_copy_that_begins_while_the_import_waits_is_not_read_half_done(watched):
+    import_watched_folders()
+    time.sleep(0.02)  # File times are coarse.
+    write_chain(Path(watched.path, "rivers.geojson"), 4)
+    run_jobs()
+    assert Job.objects.get().error["code"] == "folder_changed"
+    assert check(watched) == (["succeeded"], 4)
 
 
 @pytest.mark.parametrize("fault", [{"path": "in"}, {"options": {"colour": 1}}, {"options": [1]}])

@@ -1,5 +1,6 @@
 """Jobs on real PostGIS, Redis, two Celery workers and beat, while parts of them fail."""
 
+import itertools
 import json
 import math
 import random
@@ -7,7 +8,7 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import psutil
 import psycopg
@@ -22,17 +23,19 @@ from tests.support.jobs import JobClient
 from tests.support.networks import Sample, in_crs, random_sample, square
 from tests.support.servers import running_stack
 from watershed.celery import QUEUE
-from watershed.jobs.execution import MAX_ATTEMPTS
+from watershed.jobs.execution import MAX_ATTEMPTS, task_lock_name
+from watershed.process_locks import _number
 from watershed.stack.local import WATERSHED
 
 pytestmark = pytest.mark.stack
-SIZE = 600
-SETTINGS = {"WATERSHED_PART_REACHES": "120", "WATERSHED_JOB_LEASE_SECONDS": "8"}
+SIZE = 300
+NUMBERS = itertools.count()
+SETTINGS = {"WATERSHED_PART_REACHES": "160", "WATERSHED_JOB_LEASE_SECONDS": "8"}
 
 # Once a build has committed some steps, later ones stop at the gate with their rows half written.
 GATE = """
 CREATE FUNCTION gate() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-    IF (SELECT count(*) FROM watershed_buildstep WHERE done) > 5 THEN
+    IF (SELECT count(*) FROM watershed_buildstep WHERE done) > 3 THEN
         PERFORM pg_advisory_xact_lock_shared(1);
     END IF;
     RETURN NULL;
@@ -57,14 +60,14 @@ def client(stack):
 def versions(tmp_path_factory):
     """Two different networks over the same ids, each with its file."""
     folder = tmp_path_factory.mktemp("versions")
-    samples = [random_sample(seed, SIZE, splits=0.02, outlets=0.03, holes=0) for seed in (1, 2)]
+    samples = [random_sample(seed, SIZE, splits=0.02, outlets=0.12, holes=0) for seed in (1, 2)]
     return [(sample, sample.write(folder / f"{n}.gpkg")) for n, sample in enumerate(samples)]
 
 
 @pytest.fixture
-def network(client, versions, request):
-    """The name of a network that holds the first version."""
-    name = f"net{random.Random(request.node.name).randrange(10**9)}"
+def network(client, versions):
+    """The name of a new network that holds the first version."""
+    name = f"net{next(NUMBERS)}"
     client.succeed(client.submit(name, "imports", versions[0][1]))
     return name
 
@@ -108,7 +111,7 @@ def fits(sample, reach, found):
 
 
 def assert_answers_as(stack, network, sample):
-    for reach in sample.ids[:2] + sample.ids[::150]:
+    for reach in sample.ids[:2] + sample.ids[::100]:
         for kind in ("watershed", "totals"):
             assert fits(sample, reach, answer(stack, network, reach, kind)), (reach, kind)
 
@@ -157,7 +160,7 @@ def test_readers_see_the_old_or_the_new_through_every_change(
     def read(seed, stop):
         chance, seen = random.Random(seed), []
         while not stop.is_set():
-            reach, kind = chance.choice(first.ids[:200]), chance.choice(["watershed", "totals"])
+            reach, kind = chance.choice(first.ids[:100]), chance.choice(["watershed", "totals"])
             seen.append((reach, answer(stack, network, reach, kind)))
         return seen
 
@@ -251,6 +254,15 @@ def test_the_same_import_delivered_to_two_workers_makes_one_network(stack, clien
         "SELECT count(*), count(DISTINCT reach_id) FROM watershed_reach r"
         " JOIN watershed_network n ON n.id = r.network_id WHERE n.name = 'twice'",
     ) == [(SIZE, SIZE)]
+
+
+def test_a_worker_frozen_before_it_signs_for_a_task_does_not_keep_it(stack, client, tmp_path):
+    [(last,)] = query(stack, "SELECT nextval(pg_get_serial_sequence('watershed_task', 'id'))")
+    with closing(connect(stack)) as frozen:
+        frozen.execute("SELECT pg_advisory_lock(%s)", [_number(task_lock_name(last + 1))])
+        client.succeed(client.submit("thawed", "imports", write_chain(tmp_path / "c.geojson", 3)))
+        with pytest.raises(psycopg.OperationalError):
+            frozen.execute("SELECT 1")
 
 
 def test_a_job_submitted_while_redis_is_down_runs_when_it_is_back(stack, client, tmp_path):

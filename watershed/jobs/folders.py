@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from watershed.models import Job, WatchedFolder
 
 # What a program leaves beside a file that it has merely opened.
 _BYPRODUCTS = (".lock", ".aux.xml", "-shm", "thumbs.db")
+_CHANGED = "folder_changed"
 
 
 class Survey(NamedTuple):
@@ -47,16 +49,21 @@ def survey(folder: Path) -> Survey:
 
 
 @contextmanager
-def unchanging(folder: Path) -> Iterator[None]:
-    """Refuse what the block has read if the folder changed meanwhile."""
-    before = survey(folder).fingerprint
-    yield
-    if survey(folder).fingerprint != before:
-        raise ConflictError(
-            f"The files in {folder} changed while they were read. They will be read again once "
-            "they have settled.",
-            code="folder_changed",
-        )
+def unchanging(folder: Path, since: datetime) -> Iterator[None]:
+    """Refuse to read a folder that has changed since it was found settled, or changes meanwhile."""
+    changed = ConflictError(
+        f"The files in {folder} are changing. They will be read once they have settled.",
+        code=_CHANGED,
+    )
+    before = survey(folder)
+    if before.last_change > since.timestamp():
+        raise changed
+    try:
+        yield
+    except RefusedError as error:
+        raise (error if survey(folder).fingerprint == before.fingerprint else changed) from None
+    if survey(folder).fingerprint != before.fingerprint:
+        raise changed
 
 
 def import_watched_folders() -> None:
@@ -83,10 +90,9 @@ def _import_if_due(watched: WatchedFolder) -> str:
         return "Being imported."
     found = survey(Path(watched.path))
     fingerprint = _digest((found.fingerprint, watched.network, sorted(watched.options.items())))
-    if fingerprint == watched.fingerprint:
-        if job and job.error:
-            return f"Unchanged since its import failed: {job.error['detail']}"
-        return "Unchanged."
+    error = job.error if job else None
+    if fingerprint == watched.fingerprint and not (error and error["code"] == _CHANGED):
+        return f"Unchanged since its import failed: {error['detail']}" if error else "Unchanged."
     if time.time() - found.last_change < watched.quiet_seconds:
         return "Changed; waiting for the files to settle."
     options = {"replace": not watched.options.get("append"), **watched.options}

@@ -6,7 +6,8 @@ import time
 from datetime import timedelta
 
 from django.conf import settings
-from django.db import Error, connection
+from django.db import Error, connection, transaction
+from django.db.models import QuerySet
 from django.db.models.functions import Now
 
 from watershed import sql
@@ -24,15 +25,26 @@ BUSY_BROKER_PATIENCE = timedelta(minutes=10)
 
 def sweep() -> None:
     if sql.is_postgres():
-        Task.objects.filter(worker=worker_name()).update(heard=Now())
+        _mark_heard(Task.objects.filter(worker=worker_name()))
     dispatch.send(release_lost_tasks())
     backlog = dispatch.queue_length()
-    if backlog is not None:
-        patience = BUSY_BROKER_PATIENCE if backlog else INTERVAL
-        late = dispatch.due_tasks().filter(heard__lt=Now() - patience)
-        if numbers := list(late.values_list("pk", flat=True)[:1000]):
-            Task.objects.filter(pk__in=numbers, worker="").update(heard=Now())
-            dispatch.send(numbers)
+    patience = BUSY_BROKER_PATIENCE if backlog else INTERVAL
+    late = dispatch.due_tasks().filter(heard__lt=Now() - patience)
+    if backlog is None or not (numbers := list(late.values_list("pk", flat=True)[:1000])):
+        return
+    if sql.is_postgres():
+        # A worker may have frozen between taking a task's lock and signing for it.
+        for number in numbers:
+            break_lock(task_lock_name(number), idle_seconds=settings.WATERSHED_JOB_LEASE_SECONDS)
+    _mark_heard(Task.objects.filter(pk__in=numbers, worker=""))
+    dispatch.send(numbers)
+
+
+@transaction.atomic
+def _mark_heard(tasks: QuerySet[Task]) -> None:
+    # The sweep must never wait for a row: its holder may be the very worker that is lost.
+    free = tasks.select_for_update(skip_locked=True).values("pk")
+    Task.objects.filter(pk__in=free).update(heard=Now())
 
 
 def release_lost_tasks() -> list[int]:

@@ -55,7 +55,7 @@ def store_network(work: Work) -> None:
     if not work.job.folder:
         loading.store_files(work.paths, reading, work.generation, work.findings, work.progress)
         return
-    with unchanging(folder := Path(work.job.folder)):
+    with unchanging(folder := Path(work.job.folder), work.job.queued):
         loading.store_files([folder], reading, work.generation, work.findings, work.progress)
 
 

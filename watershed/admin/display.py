@@ -48,7 +48,7 @@ def number(value: float | None, unit: str = "") -> str:
 
 
 def moment(time: datetime | None) -> str:
-    return f"{time:%Y-%m-%d %H:%M} UTC" if time else NOTHING
+    return format_html("<time>{}</time>", f"{time:%Y-%m-%d %H:%M} UTC") if time else NOTHING
 
 
 def badge(status: str) -> SafeString:

@@ -1,20 +1,19 @@
 """Forms that start and retry jobs. Their fields come from the jobs' own table of options."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django import forms
 from django.conf import settings
 from django.http import HttpRequest
 
+from indexing.grids.codes import CONVENTIONS
 from watershed.admin import rights
 from watershed.admin.wording import Action, label, without_flags
 from watershed.errors import RefusedError
 from watershed.jobs.options import OPTIONS, Option
 from watershed.models import Job, Network
 from watershed.models.networks import MAX_NAME_LENGTH, validate_network_name
-
-_AUTOMATIC = ("", "Automatic")
 
 
 class FilesInput(forms.FileInput):
@@ -45,16 +44,17 @@ class LinesField(forms.CharField):
         return [line.strip() for line in super().clean(value).splitlines() if line.strip()]
 
 
+def _choices(blank: str, names: Iterable[str]) -> list[tuple[str, str]]:
+    return [("", blank), *((name, name) for name in names)]
+
+
 def option_field(name: str, option: Option, columns: Sequence[str] = ()) -> forms.Field:
     common: dict[str, Any] = {"label": label(name), "required": option.required}
     if columns and name.endswith("_field"):
         # A list cannot misspell a column, whose spaces may matter.
-        return forms.ChoiceField(
-            choices=[_AUTOMATIC, *zip(columns, columns, strict=True)], **common
-        )
-    if option.choices:
-        choices = zip(option.choices, option.choices, strict=True)
-        return forms.ChoiceField(choices=[_AUTOMATIC, *choices], **common)
+        return forms.ChoiceField(choices=_choices("Not chosen", columns), **common)
+    if choices := option.choices or (CONVENTIONS if name == "d8" else ()):
+        return forms.ChoiceField(choices=_choices("Automatic", choices), **common)
     if option.type is int:
         return forms.IntegerField(min_value=int(option.minimum), **common)
     if option.type is float:
@@ -134,7 +134,7 @@ class ImportForm(StartForm):
             self.fields["existing"] = forms.ChoiceField(
                 label="Network",
                 help_text="It answers as before until the import has succeeded.",
-                choices=[("", "Choose…"), *zip(names, names, strict=True)],
+                choices=_choices("Choose…", names),
                 required=False,
             )
         self.up_front += ["mode", "network", "existing"]

@@ -68,6 +68,8 @@ class JobAdmin(PagesAdmin):
             messages.warning(request, "This job cannot be retried now.")
             return redirect(request.path)
         if form.is_valid():
+            if form.options.get("append") or form.options.get("replace"):
+                require(request.user.has_perm(rights.CHANGE))
             try:
                 retry(job, form.options)
                 return redirect(request.path)

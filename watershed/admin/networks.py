@@ -173,7 +173,7 @@ class NetworkAdmin(PagesAdmin):
             if rights.may_start(request, kind)
         ]
         if rights.may_start(request, Job.Kind.IMPORT, name):
-            buttons.insert(0, ("Add or replace files", address("network_add", network=name)))
+            buttons.insert(0, ("Add or replace", address("network_add", network=name)))
         return self.render(
             request,
             "network",

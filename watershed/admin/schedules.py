@@ -85,12 +85,19 @@ class ScheduleForm(forms.ModelForm):
     def clean(self) -> None:
         super().clean()
         given = self.cleaned_data
+        if bool(given.get("interval")) == bool(given.get("crontab")):
+            self.add_error("interval", "Choose either an interval or set times.")
         if "task" in given and "kwargs" in given:
             given["kwargs"] = given["kwargs"] or "{}"
             try:
                 check_settings(given["task"], given["kwargs"])
             except RefusedError as error:
                 self.add_error("kwargs", error.detail)
+
+    def validate_unique(self) -> None:
+        # The model repeats the check of the times here, naming kinds that this form leaves out.
+        if "interval" not in self.errors:
+            super().validate_unique()
 
 
 @admin.register(PeriodicTask)

@@ -5,7 +5,8 @@ from typing import Any
 from django.contrib import admin
 from django.contrib.auth.models import User
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.utils.html import format_html
 from rest_framework.authtoken import admin as token_admin
 from rest_framework.authtoken.models import TokenProxy
@@ -35,6 +36,9 @@ class TokenAdmin(TitledAdmin, token_admin.TokenAdmin):
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         return ("user", "header", "made") if obj else ("user",)
+
+    def response_add(self, request: HttpRequest, obj: Any, *more: Any) -> HttpResponse:
+        return redirect("admin:authtoken_tokenproxy_change", obj.user_id)
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False

@@ -77,11 +77,11 @@ _LABELS = {
     "uri_field": "Web address column",
 }
 _REPORT_LABELS = {
-    "basins_built": "Basins built",
-    "deepest": "Longest path, in reaches",
+    "deepest": "Greatest depth",
     "on_network": "On the network",
     "products": "Format",
 }
+_FIRST_FIGURES = ("reaches", "catchments", "flowlines", "basins", "rows", "sites", "on_network")
 _NOT_FIGURES = ("network", "warnings", "problems", "bounds", "has_fractions", "generation")
 
 
@@ -104,9 +104,10 @@ def without_flags(kind: str, text: str) -> str:
 
 def figures(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Yield a report's counts and names, whatever kind of job made it."""
-    for key, value in report.items():
-        if key not in _NOT_FIGURES:
-            yield _REPORT_LABELS.get(key) or key.replace("_", " ").capitalize(), plain(value)
+    # PostgreSQL does not keep the order of a report's keys.
+    for key in dict.fromkeys([*_FIRST_FIGURES, *sorted(report)]):
+        if key in report and key not in _NOT_FIGURES:
+            yield _REPORT_LABELS.get(key) or key.replace("_", " ").capitalize(), plain(report[key])
 
 
 def plain(value: Any) -> str:

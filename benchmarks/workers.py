@@ -36,7 +36,7 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
         folder = Path(name)
         folder.chmod(0o755)  # PostgreSQL may run as another user.
         small, large = folder / "small.gpkg", folder / "large.gpkg"
-        write_network(small, 12_000, layout="equal", basins=BASINS)
+        write_network(small, min(catchments, 12_000), layout="equal", basins=BASINS)
         write_network(large, catchments, layout="equal", basins=BASINS)
         with Stack(folder / "stack", workers=2, web=False, beat=False) as stack:
             for turn in range(rounds):

@@ -30,12 +30,12 @@ from watershed.stack.local import WATERSHED
 pytestmark = pytest.mark.stack
 SIZE = 300
 NUMBERS = itertools.count()
-SETTINGS = {"WATERSHED_PART_REACHES": "160", "WATERSHED_JOB_LEASE_SECONDS": "8"}
+SETTINGS = {"WATERSHED_PART_REACHES": "120", "WATERSHED_JOB_LEASE_SECONDS": "8"}
 
 # Once a build has committed some steps, later ones stop at the gate with their rows half written.
 GATE = """
 CREATE FUNCTION gate() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-    IF (SELECT count(*) FROM watershed_buildstep WHERE done) > 3 THEN
+    IF (SELECT count(*) FROM watershed_buildstep WHERE done) > 2 THEN
         PERFORM pg_advisory_xact_lock_shared(1);
     END IF;
     RETURN NULL;

@@ -14,7 +14,7 @@ from watershed import loading, sql
 from watershed.errors import BadFileError
 from watershed.files.containers import open_layer
 from watershed.files.layer import Layer, UnknownColumnsError
-from watershed.files.values import MISSING_NUMBERS, to_mask
+from watershed.files.values import MISSING_NUMBERS, is_missing, to_mask
 from watershed.importers.attributes import measure_columns, read_measure
 from watershed.models import Generation
 from watershed.queries.reaches import all_key_ranges
@@ -121,6 +121,12 @@ def _read(
     table = layer.read([id_column, *columns])
     if not len(table):
         raise BadFileError(f"{layer.label} has no rows.")
+    ids = layer.ids(table, id_column)
+    named = ~to_mask(is_missing(ids)) | to_mask(pc.is_in(ids, known))
+    rows = [f"row {row + 1}" for row in np.flatnonzero(~named)]
+    report.warn("rows_without_id", "Rows with no id were left out.", rows)
+    # Left out before numbers are read, as such a row may hold units or notes.
+    ids, table = ids.filter(named), table.filter(named)
     marks, required = (*MISSING_NUMBERS, *options.missing), bool(options.attributes)
     values: dict[str, Floats] = {}
     for column in columns:
@@ -147,11 +153,7 @@ def _read(
             "Columns of text, ids or codes were not kept; --attribute chooses columns.",
             [name for name in layer.columns if name not in (*values, id_column, layer.row_number)],
         )
-    ids = layer.ids(table, id_column)
-    named = to_mask(ids.is_valid())
-    rows = [f"row {row + 1}" for row in np.flatnonzero(~named)]
-    report.warn("rows_without_id", "Rows with no id were left out.", rows)
-    return ids.filter(named), {name: column[named] for name, column in values.items()}
+    return ids, values
 
 
 def _id_column(layer: Layer, known: pa.Array) -> str:

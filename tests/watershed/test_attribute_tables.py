@@ -28,7 +28,9 @@ def add(load, command, tmp_path):
 
 def test_a_table_adds_totals_without_building_geometry(add):
     systems = list(RiverSystem.objects.values_list("pk", "retired"))
-    report, warnings = add("COMID,people,town\n007,10,a\n7.0,-9999,b\n8,,c\n8,5,c\n55,1,d\n,2,e\n")
+    report, warnings = add(
+        "COMID,people,town\n007,10,a\n7.0,-9999,b\n8,,c\n8,5,c\n55,1,d\n-,persons,e\n"
+    )
     assert list(RiverSystem.objects.values_list("pk", "retired")) == systems
     assert (report["attributes"], report["matched"]) == (["people"], 3)
     assert warnings["unmatched_ids"] == ["55"]

@@ -205,6 +205,13 @@ def test_each_row_of_a_batch_equals_its_single_query(valley, batch, command):
     assert (sea["geometry"], sea["properties"]["error"]) == (None, refusal.value.detail)
 
 
+def test_the_expected_area_is_found_by_name(valley, batch):
+    for name, options in (("Area (km²)", ()), ("DASqKm", ("--area-field", "dasqkm"))):
+        (feature,) = batch("lon,lat,{}\n{},{},11".format(name, *lonlat(0.04, 50)), *options)
+        found = feature["properties"]
+        assert (found["reach_id"], found[name], found["expected_area_km2"]) == ("creek", 11, 11)
+
+
 def test_a_bad_row_stops_nothing(valley, batch):
     lon, lat = lonlat(-3, 20)
     rows = [f"x,{lat},", f"{lon},,", f"{lon},{lat},big", f"{lon},{lat},-2", "40,-105,", "1e400,0,"]

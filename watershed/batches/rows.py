@@ -1,6 +1,7 @@
 """Turn the rows of a file of points or polygons into outlets, each with its own outcome."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -78,11 +79,7 @@ def point_rows(
             )
         table, geometries = read_input(layer, options.max_rows)
         lonlat, faults, numbers = read_places(layer, table, geometries, columns, options.crs)
-        area_column = (
-            layer.require(options.area_field)
-            if options.area_field
-            else layer.find("area_km2", EXPECTED_AREA)
-        )
+        area_column = _area_column(layer, options.area_field)
         areas: list[float | None] = [None] * len(table)
         if area_column:
             numbers[area_column] = read_numbers(layer, table, area_column, faults)
@@ -176,6 +173,17 @@ def read_input(layer: Layer, max_rows: int | None) -> tuple[pa.Table, Geometries
     if not layer.columns:
         return pa.table({"row": np.arange(1, count + 1)}), geometries
     return pa.concat_tables([batch.table for batch in batches]), geometries
+
+
+def _area_column(layer: Layer, named: str | None) -> str | None:
+    """Return the column of expected areas, also where it is spelt like `Area (km²)`."""
+    if named:
+        return layer.require(named)
+    plain = {
+        "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold())): name
+        for name in layer.columns
+    }
+    return layer.find("area_km2") or plain.get("areakm2") or plain.get("expectedareakm2")
 
 
 def _output_names(columns: list[str], area_column: str | None) -> list[str]:

@@ -151,7 +151,7 @@ class IndexAdmin(PagesAdmin):
 
     def _locate(self, text: str) -> tuple[Network | None, Reach | None, bool]:
         reach = bare_reaches().filter(pk=whole_number(text) or 0).first()
-        network = reach and live_networks().filter(pk=reach.network_id).first()
+        network = live_networks().filter(pk=reach.network_id).first() if reach else None
         if reach is None or network is None:
             return None, None, False
         is_live = live_systems(live(network)).filter(pk=reach.system_id).exists()

@@ -68,7 +68,8 @@ class OptionsForm(forms.Form):
     """A kind of job's options, a few up front and the rest folded away."""
 
     def __init__(self, kind: str, *data: Any, columns: Sequence[str] = (), **more: Any) -> None:
-        super().__init__(*data, label_suffix="", **more)
+        super().__init__(*data, **more)
+        self.label_suffix = ""
         self.kind = kind
         self.up_front = [name for name, option in OPTIONS[kind].items() if option.required]
         for name, option in OPTIONS[kind].items():

@@ -26,7 +26,7 @@ from watershed.admin.jobs import warning_rows
 from watershed.admin.pages import PagesAdmin, require, whole_number
 from watershed.admin.wording import ACTIONS, IMPORT, Action
 from watershed.errors import RefusedError
-from watershed.models import Generation, Job, Network, Source, WatchedFolder
+from watershed.models import Generation, Job, Network, SiteSource, Source, WatchedFolder
 
 if TYPE_CHECKING:
     from watershed.admin.forms import OptionsForm
@@ -147,6 +147,7 @@ class NetworkAdmin(PagesAdmin):
             return _gone(request)
         if request.method == "POST":
             return self._start_each(request, Job.Kind.DELETE, [network])
+        sites = SiteSource.objects.filter(network=network)
         return self.render(
             request,
             "delete_network",
@@ -155,7 +156,7 @@ class NetworkAdmin(PagesAdmin):
             figures=[
                 *_counts(live(network)),
                 ("Attributes", number(len(live(network).attributes))),
-                ("Sites", number(sum(network.site_sources.values_list("count", flat=True)))),
+                ("Sites", number(sum(source.count for source in sites))),
             ],
             watched=WatchedFolder.objects.filter(network=network.name, enabled=True).exists(),
         )
@@ -264,7 +265,7 @@ def _site_sources(network: Network) -> Table:
             number(source.on_network),
             moment(source.loaded),
         )
-        for source in network.site_sources.all()
+        for source in SiteSource.objects.filter(network=network)
     ]
     return Table(("Set", "Sites", "On the network", "Loaded"), rows, numeric=(1, 2))
 

@@ -1,7 +1,7 @@
 """What the admin's maps draw."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import orjson
@@ -17,7 +17,7 @@ from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import open_network
 from watershed.queries.watersheds import delineate
 
-Shape = shapely.Geometry | None
+Shape: TypeAlias = shapely.Geometry | None
 Drawing = dict[str, list[Shape]]
 """Shapes by their role on the map: `area`, `own` or `line`."""
 
@@ -80,13 +80,14 @@ def as_geojson(drawing: Drawing, wraps: bool) -> bytes:
         shapes = shapely.transform(shapes, lambda xy: xy + np.outer(xy[:, 0] < 0, (360, 0)))
     bounds = shapely.total_bounds(shapes).tolist() if roles else None
     if bounds and shapely.get_num_coordinates(shapes).sum() > MAX_VERTICES:
-        # A small shape beside a huge one keeps its detail.
-        west, south, east, north = shapely.bounds(shapes).T
-        tolerance = np.maximum(east - west, north - south) / _DETAIL
+        # The page's own shape may be a speck beside its watershed, and keeps its detail.
+        boxes = np.where(np.array(roles)[:, None] == "area", bounds, shapely.bounds(shapes))
+        tolerance = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) / _DETAIL
         shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
     features = [
         {"type": "Feature", "properties": {"role": role}, "geometry": orjson.Fragment(geometry)}
-        for role, geometry in zip(roles, shapely.to_geojson(shapes), strict=True)
+        for role, shape, geometry in zip(roles, shapes, shapely.to_geojson(shapes), strict=True)
+        if not shape.is_empty
     ]
     extent = {"bbox": bounds} if bounds else {}
     return orjson.dumps({"type": "FeatureCollection", **extent, "features": features})

@@ -61,11 +61,12 @@ def test_late_columns_and_odd_cells_are_kept(tmp_path, monkeypatch, ending, shap
     monkeypatch.setattr(spool, "_PAGE_ROWS", 1)
     first = {"code": "0101", "fid": "a", "geom": 1, "geometry": "g", "wkt": "w", "mixed": 1}
     first |= {"day": datetime.date(2020, 2, 1), "cost": Decimal("1.5"), "list": [{"a": 1}]}
-    first |= {"when": datetime.datetime(2020, 2, 1, 3), "raw": b"\0", "flag": True, "big": 2**62}
+    first |= {"when": datetime.datetime(2020, 2, 1, 3), "raw": b"\0", "flag": True, "big": 2**63}
     second = {"code": "Süd <b>x</b>", "fid": "a", "geom": 2.5, "mixed": "x\x01", "error": "lost"}
     write_features([Feature(first, shape), Feature(second, shape.wkb)], tmp_path / f"out{ending}")
     values, shapes = read(tmp_path / f"out{ending}")
     assert values["code"] == ["0101", "Süd <b>x</b>"]
+    assert str(values["big"][0]) == str(2**63)
     assert values["fid"] == ["a", "a"]
     assert list(map(float, values["geom"])) == [1, 2.5]
     assert values["error"][1] == "lost"
@@ -124,3 +125,16 @@ def test_a_failed_export_leaves_what_was_there(tmp_path, ending):
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
     with pytest.raises(RefusedError, match="cannot be written"):
         write_features(features(), tmp_path / "nowhere" / path.name)
+
+
+def test_an_interruption_inside_gdal_leaves_no_file(tmp_path, monkeypatch):
+    pages = spool.Spool.pages
+
+    def interrupted(self):
+        yield from pages(self)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(spool.Spool, "pages", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        write_features([Feature({"a": 1}, BOX)], tmp_path / "out.gpkg")
+    assert not list(tmp_path.iterdir())

@@ -112,12 +112,21 @@ def _write_with_gdal(
 ) -> None:
     geometry = distinct_names([*names, "wkb_of_feature"])[-1]
     schema = _schema(spool, names, geometry)
+    interruptions: list[BaseException] = []
+
+    def batches() -> Iterator[pa.RecordBatch]:
+        # GDAL would turn Ctrl-C, or a cancelled job, into an error of its own.
+        try:
+            yield from _batches(spool, schema, for_gdal=True)
+        except (Exception, KeyboardInterrupt, SystemExit) as error:
+            interruptions.append(error)
+
     try:
         with warnings.catch_warnings():
             # Names and lengths are settled, and reported, before GDAL sees them.
             warnings.filterwarnings("ignore", ".*(has been truncated|not successfully written)")
             pyogrio.write_arrow(
-                pa.RecordBatchReader.from_batches(schema, _batches(spool, schema, for_gdal=True)),
+                pa.RecordBatchReader.from_batches(schema, batches()),
                 path,
                 driver=driver,
                 geometry_name=geometry,
@@ -129,6 +138,8 @@ def _write_with_gdal(
         raise RefusedError(
             f"{path.name} could not be written: {error}", code="unwritable"
         ) from None
+    if interruptions:
+        raise interruptions[0]
 
 
 def _geometry_type(spool: Spool) -> str:

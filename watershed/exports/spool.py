@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from indexing.outline import Outline
-from watershed.exports.geojson import Feature, Geometry
+from watershed.exports.geojson import Feature, Geometry, to_shapely
 
 _PAGE_ROWS = 2000
 _PAGE_BYTES = 16 << 20
@@ -56,7 +56,11 @@ class Spool:
         names = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)
         values = {name: [row.get(name) for row in rows] for name in names}
         for name, column in values.items():
-            self._types[name].update(map(type, column))
+            types = set(map(type, column))
+            # No format has integers beyond 64 bits, and text keeps their digits.
+            if int in types and any(type(n) is int and abs(n) >= 2**63 for n in column):
+                types.add(str)
+            self._types[name] |= types
         codes = {wkb[1] for wkb in shapes if wkb}
         self.geometry_types.update(_WKB_TYPES[c - 1] if c <= 6 else "Unknown" for c in codes)
         pickle.dump((values, shapes), self._file, pickle.HIGHEST_PROTOCOL)
@@ -67,13 +71,12 @@ class Spool:
 def _to_wkb(geometry: Geometry) -> bytes | None:
     if isinstance(geometry, Outline):
         return geometry.to_wkb()
-    if isinstance(geometry, bytes):
-        if geometry[0] == 1 and geometry[2:5] == b"\0\0\0":
-            return geometry
-        geometry = shapely.from_wkb(geometry)
-    if geometry is None or geometry.is_empty:
+    if isinstance(geometry, bytes) and geometry[0] == 1 and geometry[2:5] == b"\0\0\0":
+        return geometry
+    shape = to_shapely(geometry)
+    if shape is None or shape.is_empty:
         return None
-    return shapely.to_wkb(geometry, output_dimension=2, byte_order=1)
+    return shapely.to_wkb(shape, output_dimension=2, byte_order=1)
 
 
 def _common_type(types: set[type]) -> type:

@@ -63,7 +63,7 @@ class Channel:
         chosen = nearest(metres, self.cells & self.inside)
         if areas is None:
             return chosen
-        weights = self.inside * areas.cell_km2
+        weights = np.where(self.inside, areas.cell_km2, 0.0)
         entering = self.entries != NONE
         np.add.at(weights, self.entries[entering], areas.inflow_km2[entering])
         km2 = accumulate(self.downstream, weights) + self.cells * areas.inflow_km2[~entering].sum()

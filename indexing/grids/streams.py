@@ -43,7 +43,7 @@ def find_streams(
     below = downstream[last_cells]
 
     cells = np.flatnonzero(is_stream)
-    cells = cells[np.lexsort([upstream[cells], reach_of_cell[cells]])]
+    cells = cells[np.lexsort((upstream[cells], reach_of_cell[cells]))]
     return Streams(
         last_cells,
         np.where(below == last_cells, NONE, reach_of_cell[below]).astype(np.int64),

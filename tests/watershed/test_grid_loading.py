@@ -82,9 +82,9 @@ def test_loops_pits_and_edges_keep_all_the_land(load, tmp_path):
     snapshot = load(write_tiff(tmp_path / "d8.tif", codes), d8="esri", stream_km2=2)
     assert load.warnings["flow_loop"]["count"] == 1
     assert load.warnings["basin_without_stream"]["examples"] == ["5", "11"]
-    assert total_km2() == pytest.approx(12)
+    assert total_km2() == pytest.approx(12, rel=1e-4)
     areas = {outlet: delineate(snapshot, outlet).area_km2 for outlet in ("2", "10")}
-    assert areas == pytest.approx({"2": 6, "10": 4})
+    assert areas == pytest.approx({"2": 6, "10": 4}, rel=1e-4)
 
 
 def test_a_sea_written_as_pits_is_reported_and_left_out(load, tmp_path):

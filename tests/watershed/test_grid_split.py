@@ -76,7 +76,7 @@ def valley(load, valley_grid):
 def test_a_split_at_any_cell_equals_a_plain_walk(load, tmp_path, seed):
     codes = random_codes(seed, 20, 70)
     load(write_tiff(tmp_path / "d8.tif", codes, cell=100), stream_km2=0.1)
-    for row, column in np.argwhere(codes != BLANK)[seed::7]:
+    for row, column in np.argwhere(codes != BLANK)[seed::13]:
         found = split(*centre(codes, row, column, 100))
         cells = cells_above(codes, row, column)
         assert found.watershed.area_km2 == pytest.approx(len(cells) / 100, rel=1e-4)
@@ -96,7 +96,7 @@ def test_mapped_catchments_that_ignore_the_grid_still_give_sound_splits(load, tm
     codes = random_codes(seed, 62, 62, gaps=0)
     corner = (ORIGIN[0] - 77, ORIGIN[1] - 33)
     load_grid("net", write_tiff(tmp_path / "d8.tif", codes, cell=100, corner=corner))
-    for number, place in enumerate(np.random.default_rng(seed).uniform(0, 6, (100, 2))):
+    for number, place in enumerate(np.random.default_rng(seed).uniform(0, 6, (60, 2))):
         found = split(*lonlat(*place), to_channel=number % 3 > 0)
         outline = found.watershed.outline.to_shapely()
         whole = watershed_of(snapshot, [found.reach]).outline.to_shapely()

@@ -132,7 +132,7 @@ def _cell_statistics(cover: Cover) -> dict[str, float]:
     values = cover.values
     mean = np.average(values, weights=cover.areas)
     found = (values @ cover.fractions, values.min(), values.max(), cover.share, cover.share * mean)
-    return dict(zip(CELL_COLUMNS, found, strict=True))
+    return dict(zip(CELL_COLUMNS, map(float, found), strict=True))
 
 
 def _class_areas(raster: Raster, cover: Cover, km2: float) -> dict[str, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from indexing.arrays import Floats
+from indexing.arrays import Floats, Ints
 from indexing.geodesy import areas_km2
 from watershed.projection import LONLAT, is_geographic, project_points
 
@@ -64,7 +64,7 @@ class Frame:
             points = near_longitude(points, self.west + self.columns * self.cell_width / 2)
         return self.from_crs(points)
 
-    def window_around(self, places: Floats, margin: int = 0) -> Window | None:
+    def window_around(self, places: Floats | Ints, margin: int = 0) -> Window | None:
         """Return the grid's cells within a margin of some places' box; None if there are none."""
         left, top = places.min(axis=0).tolist()
         right, bottom = places.max(axis=0).tolist()

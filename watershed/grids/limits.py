@@ -8,7 +8,7 @@ from watershed.errors import TooLargeError
 from watershed.grids.frame import Frame
 
 BYTES_PER_CELL = 120
-"""The measured peak of routing a grid, with a fifth to spare."""
+"""Routing a grid peaks at about 90; the rest is for whatever else the machine runs."""
 MOST_CELLS = 2**31 - 1
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -36,7 +36,7 @@ def covers(raster: Raster, shapes: Geometries) -> Iterator[Cover | None]:
     """Yield the cover of each polygon in degrees, in order; None where it has no data."""
     placed = _on_grid(raster.frame, shapes)
     sizes = shapely.area(placed)
-    yield from _covers(raster, _clipped(raster.frame, placed), sizes)
+    return _covers(raster, _clipped(raster.frame, placed), sizes)
 
 
 def _on_grid(frame: Frame, shapes: Geometries) -> Geometries:
@@ -49,7 +49,8 @@ def _on_grid(frame: Frame, shapes: Geometries) -> Geometries:
 def _clipped(frame: Frame, placed: Geometries) -> Geometries:
     """Return the polygons that meet the grid, None for the rest, a turn east or west if need be."""
     extent = shapely.box(0, 0, frame.columns, frame.rows)
-    found = np.where(shapely.intersects(shapely.envelope(placed), extent), placed, None)
+    found = placed.copy()
+    found[~shapely.intersects(shapely.envelope(placed), extent)] = None
     for turn in (-360, 360) if is_geographic(frame.crs) else ():
         shift = (turn / frame.cell_width, 0)
         moved = shapely.transform(placed, lambda places, shift=shift: places + shift)

@@ -38,7 +38,7 @@ class StoredGrid(NamedTuple):
     def read_flow(self, window: Window) -> tuple[Directions, Bools]:
         """Return a window's directions, and which of its cells are on a derived stream."""
         cells = self._read("flow", window, NO_DATA)
-        return cells & (_STREAM - 1), cells >= _STREAM
+        return cells & np.uint8(_STREAM - 1), cells >= _STREAM
 
     def read_upstream(self, window: Window) -> Floats:
         """Return the number of cells upstream of each, to within 5%."""
@@ -108,8 +108,10 @@ def _grids(generation: int, revision: str) -> tuple[StoredGrid, ...]:
     """The revision only keys the cache: unlike a generation's number, it is never used twice."""
     rows = Grid.objects.filter(source__generations=generation).order_by("-pk")
     return tuple(
-        StoredGrid(*row[:3], Frame(*row[3:]))
-        for row in rows.values_list("pk", "derived", "block_size", *FRAME_FIELDS)
+        StoredGrid(number, derived, block_size, Frame(*place))
+        for number, derived, block_size, *place in rows.values_list(
+            "pk", "derived", "block_size", *FRAME_FIELDS
+        )
     )
 
 

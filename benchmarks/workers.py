@@ -50,7 +50,7 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
                     seconds["import", workers].append(_run_job(stack, "import", network, large))
                     seconds["reindex", workers].append(_run_job(stack, "reindex", network))
                     _run_job(stack, "delete", network)
-    figures = {}
+    figures: dict[str, float] = {}
     for kind in ("import", "reindex"):
         one, two = min(seconds[kind, 1]), min(seconds[kind, 2])
         figures |= {

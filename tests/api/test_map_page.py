@@ -72,7 +72,7 @@ def main_river(api):
     ]
 
 
-def test_a_click_its_panel_and_its_address(demo, visit, api):
+def test_a_click_its_panel_and_its_address(demo, visit, api, tmp_path):
     view = visit()
     assert len(view.rendered("rivers")) > 100
     place = main_river(api)[60]
@@ -108,7 +108,8 @@ def test_a_click_its_panel_and_its_address(demo, visit, api):
         with view.page.expect_download() as download:
             view.page.click("#download")
         assert download.value.suggested_filename == f"demo_{reach}_watershed.{name}"
-        (saved,) = pyogrio.raw.read(download.value.path().read_bytes())[2]
+        download.value.save_as(tmp_path / f"saved.{name}")
+        (saved,) = pyogrio.raw.read(tmp_path / f"saved.{name}")[2]
         assert shapely.from_wkb(saved).equals(view.outline())
     assert view.page.locator("#format option").count() == len(FORMATS) + 1
 
@@ -248,7 +249,7 @@ def test_closed_reads_lead_through_the_login_and_back(
     page.fill("[name=username]", "reader")
     page.fill("[name=password]", "pass")
     page.keyboard.press("Enter")
-    page.wait_for_url("**reach=top*#*")
+    page.wait_for_url(re.compile("reach=top#"))
     view = MapPage(page)
     assert view.area == 1
     assert view.rendered("catchments")

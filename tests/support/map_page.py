@@ -6,7 +6,8 @@ SETTLED = """() => document.body.dataset.state === "ready" && watershed.map.load
     && !watershed.map.isMoving() && !watershed.explorer.hover.busy"""
 PIXEL_OF = "(place) => { const { x, y } = watershed.map.project(place); return [x, y]; }"
 RENDERED = """([layer, pixel]) => watershed.map
-    .queryRenderedFeatures(pixel ?? undefined, { layers: [layer] }).map((each) => each.properties)"""
+    .queryRenderedFeatures(pixel ?? undefined, { layers: [layer] })
+    .map((each) => each.properties)"""
 
 
 class MapPage:

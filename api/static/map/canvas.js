@@ -32,9 +32,12 @@ export class Canvas {
       style: ground,
       maxZoom: 20,
       maxPitch: 0,
+      fadeDuration: 0, // A fade would keep the map drawing after every outline.
       dragRotate: false,
       attributionControl: false,
-      locale: { "Map.Title": "Map. Arrow keys move it, and Enter chooses the point at its centre." },
+      locale: {
+        "Map.Title": "Map. Arrow keys move it, and Enter chooses the point at its centre.",
+      },
     });
     this.map.touchZoomRotate.disableRotation();
     this.map.keyboard.disableRotation();
@@ -67,11 +70,19 @@ export class Canvas {
     if (this.layers) for (const name of ["network", ...OVERLAYS]) map.removeSource(name);
     map.addSource("network", tileSource(address(network.name, [])));
     // Simplifying would part the pieces along their shared edges.
-    for (const name of OVERLAYS) map.addSource(name, { type: "geojson", data: NOTHING, tolerance: 0.2 });
+    for (const name of OVERLAYS)
+      map.addSource(name, { type: "geojson", data: NOTHING, tolerance: 0.2 });
     const drawn = networkLayers(colours, this.overBasemap);
     const rivers = drawn.pop();
     const names = riverNames(colours, fontOf(this.ground) || undefined);
-    this.layers = [...drawn, ...washes(colours), rivers, ...lines(colours), names, ...dots(colours)];
+    this.layers = [
+      ...drawn,
+      ...washes(colours),
+      rivers,
+      ...lines(colours),
+      names,
+      ...dots(colours),
+    ];
     for (const layer of this.layers) map.addLayer(layer);
   }
 
@@ -93,7 +104,10 @@ export class Canvas {
   /** A reach with no flowline is traced along the river that the tiles sketch for it. */
   drawTrace(features = []) {
     const ids = features.filter((each) => !each.geometry).map((each) => each.properties.reach_id);
-    this.map.setFilter("sketched-trace", ids.length ? ["match", ["get", "reach_id"], ids, true, false] : false);
+    this.map.setFilter(
+      "sketched-trace",
+      ids.length ? ["match", ["get", "reach_id"], ids, true, false] : false,
+    );
     this.draw("trace", { ...NOTHING, features: features.filter((each) => each.geometry) });
   }
 
@@ -102,19 +116,49 @@ export class Canvas {
     const [bar, panel] = ["bar", "panel"].map((id) => byId(id).getBoundingClientRect());
     const edges =
       bar.right > innerWidth * 0.8
-        ? { top: bar.bottom + 24, bottom: Math.min(panel.height, innerHeight / 2) + 24, left: 20, right: 20 }
+        ? {
+            top: bar.bottom + 24,
+            bottom: Math.min(panel.height, innerHeight / 2) + 24,
+            left: 20,
+            right: 20,
+          }
         : { top: MARGIN, bottom: MARGIN, left: bar.right + MARGIN, right: MARGIN };
     const fits = edges.top + edges.bottom < innerHeight - MARGIN;
-    const bounds = [west, Math.max(south, -85), east < west ? east + 360 : east, Math.min(north, 85)];
-    this.map.fitBounds(bounds, { padding: fits ? edges : 0, maxZoom: 15, animate, maxDuration: 1500 });
+    const bounds = [
+      west,
+      Math.max(south, -85),
+      east < west ? east + 360 : east,
+      Math.min(north, 85),
+    ];
+    this.map.fitBounds(bounds, {
+      padding: fits ? edges : 0,
+      maxZoom: 15,
+      animate,
+      maxDuration: 1500,
+    });
   }
 }
 
 function washes(colours) {
   return [
-    { id: "watershed", type: "fill", source: "watershed", paint: { "fill-color": colours.tint, "fill-opacity": 0.17 } },
-    { id: "pieces", type: "fill", source: "pieces", paint: { "fill-color": ["get", "colour"], "fill-opacity": 0.5 } },
-    { id: "hover", type: "fill", source: "hover", paint: { "fill-color": colours.hover, "fill-opacity": 0.13 } },
+    {
+      id: "watershed",
+      type: "fill",
+      source: "watershed",
+      paint: { "fill-color": colours.tint, "fill-opacity": 0.17 },
+    },
+    {
+      id: "pieces",
+      type: "fill",
+      source: "pieces",
+      paint: { "fill-color": ["get", "colour"], "fill-opacity": 0.5 },
+    },
+    {
+      id: "hover",
+      type: "fill",
+      source: "hover",
+      paint: { "fill-color": colours.hover, "fill-opacity": 0.13 },
+    },
   ];
 }
 
@@ -127,13 +171,22 @@ function lines(colours) {
     paint: { "line-color": colour, "line-width": width, "line-opacity": opacity },
   });
   return [
-    { id: "outside", type: "fill", source: "outside", paint: { "fill-color": colours.sea, "fill-opacity": 0.34 } },
+    {
+      id: "outside",
+      type: "fill",
+      source: "outside",
+      paint: { "fill-color": colours.sea, "fill-opacity": 0.34 },
+    },
     line("piece-edges", "pieces", colours.halo, 1.3),
     line("watershed-halo", "watershed", colours.halo, 5, 0.8),
     line("watershed-edge", "watershed", colours.chosen, 2.2),
     line("trace-halo", "trace", colours.halo, 7),
     line("trace", "trace", colours.trace, 3.5),
-    { ...line("sketched-trace", "network", colours.trace, riverWidth(1.8)), "source-layer": "rivers", filter: false },
+    {
+      ...line("sketched-trace", "network", colours.trace, riverWidth(1.8)),
+      "source-layer": "rivers",
+      filter: false,
+    },
     line("hover-edge", "hover", colours.hover, 2),
   ];
 }
@@ -150,5 +203,5 @@ function dots(colours) {
       "circle-stroke-width": rim,
     },
   });
-  return [dot("sites", colours.site, 4, 1.5), dot("outlet", colours.chosen, 6.5, 2.5)];
+  return [dot("sites", colours.site, 3.6, 1.3), dot("outlet", colours.chosen, 6.5, 2.5)];
 }

@@ -15,7 +15,7 @@ const TRACE_REACHES = 10_000;
 
 export class Explorer {
   constructor(canvas, networks) {
-    Object.assign(this, { canvas, networks, network: null, view: {}, turn: null });
+    Object.assign(this, { canvas, networks, network: null, view: {}, shapes: [], turn: null });
     this.hover = new Hover(canvas, () => this.view);
   }
 
@@ -39,7 +39,11 @@ export class Explorer {
     return this.#inTurn(async (signal) => {
       this.view = { ...this.view, ...NO_CHOICE, network: name, main: false, split: false };
       writeView(this.view, true);
-      await this.#open(this.networks.find((network) => network.name === name), null, signal);
+      await this.#open(
+        this.networks.find((network) => network.name === name),
+        null,
+        signal,
+      );
     });
   }
 
@@ -68,7 +72,10 @@ export class Explorer {
   set(name, on) {
     return this.#inTurn((signal) => {
       this.view = { ...this.view, [name]: on };
-      return this.#show(signal, { frame: name === "trace" && on ? "if needed" : false, remember: false });
+      return this.#show(signal, {
+        frame: name === "trace" && on ? "if needed" : false,
+        remember: false,
+      });
     });
   }
 
@@ -108,7 +115,9 @@ export class Explorer {
     const count = sources.reduce((sum, source) => sum + source.count, 0);
     if (count > SITES_DRAWN) return count;
     const pages = await Promise.all(
-      sources.map(({ source }) => get(address(network.name, ["sites", source], { limit: SITES_DRAWN }))),
+      sources.map(({ source }) =>
+        get(address(network.name, ["sites", source], { limit: SITES_DRAWN })),
+      ),
     );
     const features = pages.flatMap((page) => page.features).filter((site) => site.geometry);
     if (network === this.network) this.canvas.draw("sites", { ...NOTHING, features });
@@ -140,15 +149,17 @@ export class Explorer {
     }
     const below = (segments, parameters) =>
       get(address(view.network, ["reaches", view.reach, ...segments], parameters), signal);
-    const [watershed, reach] = await Promise.all([get(answerAddress(view, "watershed"), signal), below([])]).catch(
-      (error) => {
-        // Nothing of the last answer may stand for this one.
-        if (!signal.aborted) this.#withdraw();
-        throw error;
-      },
-    );
+    const [watershed, reach] = await Promise.all([
+      get(answerAddress(view, "watershed"), signal),
+      below([]),
+    ]).catch((error) => {
+      // Nothing of the last answer may stand for this one.
+      if (!signal.aborted) this.#withdraw();
+      throw error;
+    });
     const { split_lon, split_lat } = watershed.properties;
-    const outlet = split_lon == null ? lowerEnd(reach.flowline, watershed.geometry) : [split_lon, split_lat];
+    const outlet =
+      split_lon == null ? lowerEnd(reach.flowline, watershed.geometry) : [split_lon, split_lat];
     canvas.drawWatershed(watershed, outlet ?? view.point);
     panel.showWatershed(view, network, reach, watershed);
 
@@ -175,7 +186,20 @@ export class Explorer {
     canvas.drawPieces(pieces);
     canvas.drawTrace(trace?.features);
     if (siteCount > SITES_DRAWN) canvas.draw("sites", sites);
-    if (frame) this.#frame([watershed.geometry, reach.flowline, ...(trace?.features ?? []).map((f) => f.geometry)], frame);
+    const shapes = [
+      watershed.geometry,
+      reach.flowline,
+      ...(trace?.features ?? []).map((each) => each.geometry),
+    ];
+    if (frame && trace && !network.flowlines) {
+      // A sketched way has no shape to frame, but it stays within its basin.
+      shapes.push(
+        (await get(address(view.network, ["reaches", reach.outlet_id, "watershed"]), signal))
+          .geometry,
+      );
+    }
+    this.shapes = shapes;
+    if (frame) this.frame(frame);
   }
 
   #withdraw() {
@@ -185,8 +209,9 @@ export class Explorer {
     panel.showWelcome();
   }
 
-  #frame(geometries, when) {
-    const points = geometries.flatMap(pointsOf);
+  /** Bring what is chosen into view: always, or only "if needed". */
+  frame(when) {
+    const points = this.shapes.flatMap(pointsOf);
     if (!points.length) return;
     const bounds = boundsOf(points);
     const seen = this.canvas.map.getBounds();

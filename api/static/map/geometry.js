@@ -26,7 +26,13 @@ export function boundsOf(points) {
 /** Return all of the world but a polygon. */
 export function allBut(geometry) {
   const polygons = partsOf(geometry);
-  const world = [[-180, -89], [180, -89], [180, 89], [-180, 89], [-180, -89]];
+  const world = [
+    [-180, -89],
+    [180, -89],
+    [180, 89],
+    [-180, 89],
+    [-180, -89],
+  ];
   const holes = polygons.flatMap((rings) => rings.slice(1).map((hole) => [hole]));
   const coordinates = [[world, ...polygons.map(([shell]) => shell)], ...holes];
   return { type: "MultiPolygon", coordinates };
@@ -36,7 +42,8 @@ export function allBut(geometry) {
 export function lowerEnd(flowline, watershed) {
   const line = pointsOf(flowline);
   const edge = pointsOf(watershed);
-  const gap = ([x, y]) => edge.reduce((least, p) => Math.min(least, Math.hypot(p[0] - x, p[1] - y)), 360);
+  const gap = ([x, y]) =>
+    edge.reduce((least, p) => Math.min(least, Math.hypot(p[0] - x, p[1] - y)), 360);
   return line.length && 2 * gap(line[0]) < gap(line.at(-1)) ? line[0] : line.at(-1);
 }
 
@@ -69,7 +76,10 @@ export function readCoordinates(text) {
     const size = Number(degrees) + minutes / 60 + seconds / 3600;
     return { value: sign === "-" || /[SW]/i.test(side) ? -size : size, side };
   });
-  const orders = [[second, first], [first, second]];
+  const orders = [
+    [second, first],
+    [first, second],
+  ];
   return orders
     .filter(([lon, lat]) => !/[NS]/i.test(lon.side) && !/[EW]/i.test(lat.side))
     .map((angles) => angles.map(({ value }) => Number(value.toFixed(6))));

@@ -10,14 +10,20 @@ const TRIES = 7;
 /** Return points with a `name`, a `rank` and the `angle` at which the river runs there. */
 export function riverLabels(map) {
   const rivers = new Map();
-  for (const { properties, geometry } of map.queryRenderedFeatures({ layers: ["rivers"], filter: ["has", "name"] })) {
+  for (const { properties, geometry } of map.queryRenderedFeatures({
+    layers: ["rivers"],
+    filter: ["has", "name"],
+  })) {
     if (!rivers.has(properties.name)) rivers.set(properties.name, []);
     rivers.get(properties.name).push({ weight: properties.weight_km2, geometry });
   }
   for (const reaches of rivers.values()) reaches.sort((one, other) => other.weight - one.weight);
   const largest = [...rivers].sort(([, one], [, other]) => other[0].weight - one[0].weight);
   const features = largest.slice(0, MOST_LABELS).flatMap(([name, reaches], rank) => {
-    const place = straightest(map, reaches.flatMap(({ geometry }) => pointsOf(geometry)));
+    const place = straightest(
+      map,
+      reaches.flatMap(({ geometry }) => pointsOf(geometry)),
+    );
     if (!place) return [];
     const geometry = { type: "Point", coordinates: map.unproject([place.x, place.y]).toArray() };
     return [{ type: "Feature", geometry, properties: { name, rank, angle: place.angle } }];
@@ -44,8 +50,22 @@ function fitLine(points) {
   const mean = (value) => points.reduce((sum, point) => sum + value(point), 0) / points.length;
   const [x, y] = [mean((point) => point.x), mean((point) => point.y)];
   const together = mean((point) => (point.x - x) * (point.y - y));
-  const turn = Math.atan2(2 * together, mean((point) => (point.x - x) ** 2 - (point.y - y) ** 2)) / 2;
-  const along = points.map((point) => (point.x - x) * Math.cos(turn) + (point.y - y) * Math.sin(turn));
-  const stray = mean((point) => Math.abs((point.y - y) * Math.cos(turn) - (point.x - x) * Math.sin(turn)));
-  return { x, y, stray, angle: (turn * 180) / Math.PI, length: Math.max(...along) - Math.min(...along) };
+  const turn =
+    Math.atan2(
+      2 * together,
+      mean((point) => (point.x - x) ** 2 - (point.y - y) ** 2),
+    ) / 2;
+  const along = points.map(
+    (point) => (point.x - x) * Math.cos(turn) + (point.y - y) * Math.sin(turn),
+  );
+  const stray = mean((point) =>
+    Math.abs((point.y - y) * Math.cos(turn) - (point.x - x) * Math.sin(turn)),
+  );
+  return {
+    x,
+    y,
+    stray,
+    angle: (turn * 180) / Math.PI,
+    length: Math.max(...along) - Math.min(...along),
+  };
 }

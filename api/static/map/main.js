@@ -56,7 +56,9 @@ function followPointer(explorer, map) {
   });
   map.on("mouseout", () => explorer.hover.moveTo(null));
   map.on("movestart", () => explorer.hover.moveTo(null));
-  map.on("click", ({ point }) => chooseAt(explorer, map, point, touched ? FINGER_PIXELS : MOUSE_PIXELS));
+  map.on("click", ({ point }) =>
+    chooseAt(explorer, map, point, touched ? FINGER_PIXELS : MOUSE_PIXELS),
+  );
 }
 
 function followKeys(explorer, map) {
@@ -74,7 +76,9 @@ function followKeys(explorer, map) {
   });
   map.on("moveend", aim);
   surface.addEventListener("keydown", (event) => {
-    const step = { ArrowLeft: [-8, 0], ArrowRight: [8, 0], ArrowUp: [0, -8], ArrowDown: [0, 8] }[event.key];
+    const step = { ArrowLeft: [-8, 0], ArrowRight: [8, 0], ArrowUp: [0, -8], ArrowDown: [0, 8] }[
+      event.key
+    ];
     if (step) modes.add("by-keyboard");
     if (step && event.shiftKey) {
       event.stopPropagation(); // The map's own steps are too long to aim with.
@@ -96,7 +100,10 @@ function followKeys(explorer, map) {
 }
 
 function followControls(explorer) {
-  startSearch(() => explorer.network, (match) => explorer.chooseMatch(match));
+  startSearch(
+    () => explorer.network,
+    (match) => explorer.chooseMatch(match),
+  );
   for (const name of ["pieces", "trace", "main", "split"]) {
     byId(name).onchange = ({ target }) => explorer.set(name, target.checked);
   }
@@ -106,7 +113,10 @@ function followControls(explorer) {
     explorer.choose(null);
     explorer.canvas.map.getCanvas().focus();
   };
-  byId("fold").onclick = () => (byId("fold").ariaExpanded = String(byId("fold").ariaExpanded !== "true"));
+  byId("fold").onclick = () => {
+    byId("fold").ariaExpanded = String(byId("fold").ariaExpanded !== "true");
+    explorer.frame(); // The sheet has changed what is left of the map.
+  };
   byId("share").onclick = async () => {
     try {
       await navigator.clipboard.writeText(location.href);

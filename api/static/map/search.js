@@ -48,7 +48,12 @@ export function startSearch(currentNetwork, choose) {
     const options = matches.map((match, at) => {
       const [title, detail] = describe(match);
       const properties = { id: `match-${at}`, role: "option", onclick: () => take(match) };
-      return element("li", properties, element("span", {}, title), element("span", { className: "quiet" }, detail));
+      return element(
+        "li",
+        properties,
+        element("span", {}, title),
+        element("span", { className: "quiet" }, detail),
+      );
     });
     list.replaceChildren(...options);
     if (matches.length) activate(0);
@@ -85,7 +90,9 @@ export function startSearch(currentNetwork, choose) {
 function places(text, bounds) {
   const [west, south, east, north] = bounds ?? [];
   const inside = ([lon, lat]) =>
-    lat >= south && lat <= north && (west <= east ? lon >= west && lon <= east : lon >= west || lon <= east);
+    lat >= south &&
+    lat <= north &&
+    (west <= east ? lon >= west && lon <= east : lon >= west || lon <= east);
   const points = readCoordinates(text).filter(isPlace);
   return (points.some(inside) ? points.filter(inside) : points).map((point) => ({ point }));
 }
@@ -93,7 +100,10 @@ function places(text, bounds) {
 function describe({ point, kind, name, reach_id, area_km2, source, site_id }) {
   if (point) {
     const [lon, lat] = point;
-    return [`${Math.abs(lat)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon)}° ${lon < 0 ? "W" : "E"}`, "Coordinates"];
+    return [
+      `${Math.abs(lat)}° ${lat < 0 ? "S" : "N"}, ${Math.abs(lon)}° ${lon < 0 ? "W" : "E"}`,
+      "Coordinates",
+    ];
   }
   const area = area_km2 && `${figure(area_km2)} km²`;
   const [title, ...details] = {

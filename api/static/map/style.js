@@ -2,9 +2,8 @@
 
 const LIGHT = {
   sea: "#d9e4e7",
-  shadow: "#8fa6ad",
   land: "#faf8f2",
-  divide: "#a9b3ad",
+  divide: "#a3afab",
   catchment: "#d9d2bf",
   creek: "#9cc5e0",
   river: "#4691c8",
@@ -19,11 +18,10 @@ const LIGHT = {
 };
 const DARK = {
   sea: "#09131a",
-  shadow: "#1f4458",
-  land: "#14232d",
+  land: "#182a35",
   divide: "#3a505d",
   catchment: "#283b46",
-  creek: "#285877",
+  creek: "#336b8f",
   river: "#3f95cc",
   trunk: "#9adcff",
   label: "#bfe5fb",
@@ -68,13 +66,6 @@ export function networkLayers(colours, overBasemap = false) {
   const shades = [0, colours.creek, 1.2, colours.river, 2.8, colours.trunk];
   return [
     {
-      id: "basin-shadows",
-      type: "line",
-      ...from("basins"),
-      layout: { "line-join": "round", visibility: overBasemap ? "none" : "visible" },
-      paint: { "line-color": colours.shadow, "line-width": 13, "line-blur": 13, "line-opacity": 0.3 },
-    },
-    {
       id: "basins",
       type: "fill",
       ...from("basins"),
@@ -110,14 +101,22 @@ export function networkLayers(colours, overBasemap = false) {
       layout: { ...ROUND, "line-sort-key": ["get", "weight_km2"] },
       paint: {
         "line-width": riverWidth(),
-        "line-color": bySize((size) => ["interpolate", ["linear"], ["log10", ["max", size, 1]], ...shades]),
+        "line-color": bySize((size) => [
+          "interpolate",
+          ["linear"],
+          ["log10", ["max", size, 1]],
+          ...shades,
+        ]),
       },
     },
   ];
 }
 
 /** Return the layer of rivers' names. With no glyphs in the style, the browser's fonts draw them. */
-export function riverNames(colours, font = ["Inter Italic", "Segoe UI", "Helvetica Neue", "Roboto"]) {
+export function riverNames(
+  colours,
+  font = ["Inter Italic", "Segoe UI", "Helvetica Neue", "Roboto"],
+) {
   return {
     id: "river-names",
     type: "symbol",

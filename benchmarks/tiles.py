@@ -45,7 +45,8 @@ def measure(backend: Backend = "postgis") -> dict[str, float]:
                 raise RuntimeError(f"{route} was not computed: {response.status_code}")
             return len(response.content)
 
-        sizes, slowest = [], []
+        sizes: list[int] = []
+        slowest: list[str] = []
         for zoom in range(MAX_ZOOM + 1):
             routes = [f"tiles/{zoom}/{x}/{y}.mvt" for x, y in _tiles(bounds, zoom)]
             sizes += map(ask, routes)

@@ -19,7 +19,7 @@ def vector_tile(snapshot: Snapshot, zoom: int, column: int, row: int) -> bytes:
         raise NotFoundError(
             f"There is no such tile: z runs from 0 to {MAX_ZOOM}, and x and y from 0 to 2^z - 1."
         )
-    cells = [(int(cell_number(zoom - up, column >> up, row >> up)),) for up in range(zoom + 1)]
+    cells = [(cell_number(zoom - up, column >> up, row >> up),) for up in range(zoom + 1)]
     parameters = [*sql.rows(cells), snapshot.network, zoom, zoom, *snapshot.visible]
     blocks = sorted(sql.fetch(_blocks(), parameters), key=itemgetter(0))
     if not blocks:

@@ -63,9 +63,7 @@ def place(shapes: Shapes, zoom: Ints | int) -> Places:
 def pack(features: Features, systems: Ints, places: Places) -> dict[str, list[Any]]:
     """Return the blocks as columns: `system`, `cell` and COLUMNS."""
     turns = places.column >> places.level
-    cells = np.asarray(
-        cell_number(places.level, places.column - (turns << places.level), places.row)
-    )
+    cells = cell_number(places.level, places.column - (turns << places.level), places.row)
     order = np.lexsort((cells, systems[places.feature]))
     rows, cells = places.feature[order], cells[order]
 

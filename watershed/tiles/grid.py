@@ -1,8 +1,12 @@
 """Web Mercator as a square of integers, x to the east and y to the south, and its cells."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from indexing.arrays import Floats, Ints
+
+Whole = TypeVar("Whole", int, Ints)
 
 WORLD_BITS = 30
 WORLD = 1 << WORLD_BITS
@@ -37,6 +41,6 @@ def pixel_km2(zoom: int) -> float:
     return (EQUATOR_KM / PIXELS / 2**zoom) ** 2
 
 
-def cell_number(level: Ints | int, column: Ints | int, row: Ints | int) -> Ints | int:
+def cell_number(level: Whole, column: Whole, row: Whole) -> Whole:
     """Number the cells of all levels, which are the tiles of all zooms, without a clash."""
-    return (1 << 2 * level) + (row << level) + column
+    return (1 << (level << 1)) + (row << level) + column

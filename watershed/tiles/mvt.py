@@ -145,7 +145,7 @@ def _varints(numbers: NDArray[np.uint32], offsets: Ints) -> pa.Array:
     groups = np.empty((len(numbers), width), dtype=np.uint8)
     for place in range(width):
         groups[:, place] = numbers.astype(np.uint8) | (numbers > 127).view(np.uint8) << 7
-        numbers = numbers >> 7
+        numbers = numbers >> np.uint32(7)
     used = groups != 0
     used[:, 0] = True
     written = used.ravel().nonzero()[0]

@@ -53,9 +53,9 @@ def sketch_courses(downstream: Ints, low: Floats, high: Floats, weights: Floats)
 
 def draw_courses(courses: Floats) -> Shapes:
     """Return a curve for each course, and an empty shape for one that is NaN or has no length."""
-    drawn = (np.abs(courses[:, 2] - courses[:, 0]) > 1).any(axis=1)
+    drawn = np.abs(courses[:, 2] - courses[:, 0]).max(axis=1) > 1
     points = (_BASIS @ courses[drawn]).reshape(-1, 2)
-    return Shapes.of_lines(points, len(_STEPS) * np.arange(drawn.sum() + 1), offsets_of(drawn))
+    return Shapes.of_lines(points, len(_STEPS) * np.arange(drawn.sum() + 1), offsets_of(1 * drawn))
 
 
 def _at_most(directions: Floats, chords: Floats) -> Floats:

@@ -30,7 +30,7 @@ SMALL_SYSTEM_DETAIL = 14
 """A system that fits in one tile is drawn whole from this zoom, however small its reaches."""
 
 
-def first_zooms(reaches: Ints, vertices: Floats, area: Floats) -> tuple[Ints, Ints]:
+def first_zooms(reaches: Ints, vertices: Floats | Ints, area: Floats | Ints) -> tuple[Ints, Ints]:
     """Return each system's first zoom with catchments, and its detail zoom.
 
     `area` is in the world's units.
@@ -103,7 +103,7 @@ def _quarter(
     if east <= box[0] or south <= box[1] or west >= box[2] or north >= box[3]:
         return
     if west < box[0] or north < box[1] or east > box[2] or south > box[3]:
-        polygon = clip(polygon, box)  # type: ignore[arg-type, assignment]
+        polygon = clip(polygon, box)
     if polygon.is_empty:
         return
     if level == zoom:

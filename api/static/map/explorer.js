@@ -149,14 +149,17 @@ export class Explorer {
     }
     const below = (segments, parameters) =>
       get(address(view.network, ["reaches", view.reach, ...segments], parameters), signal);
-    const [watershed, reach] = await Promise.all([
-      get(answerAddress(view, "watershed"), signal),
-      below([]),
-    ]).catch((error) => {
-      // Nothing of the last answer may stand for this one.
-      if (!signal.aborted) this.#withdraw();
+    let watershed, reach;
+    try {
+      watershed = await get(answerAddress(view, "watershed"), signal);
+      // A split goes by its point, which may lie on a neighbour of the reach that was drawn there.
+      view.reach = watershed.properties.reach_id;
+      reach = await below([]);
+    } catch (error) {
+      if (!signal.aborted) this.#withdraw(); // Nothing of the last answer may stand for this one.
       throw error;
-    });
+    }
+    writeView(view);
     const { split_lon, split_lat } = watershed.properties;
     const outlet =
       split_lon == null ? lowerEnd(reach.flowline, watershed.geometry) : [split_lon, split_lat];

@@ -3,8 +3,8 @@
 import { NOTHING, pointsOf } from "./geometry.js";
 
 const MOST_LABELS = 14;
-const SHORTEST_PIXELS = 70;
-const WINDOW_PIXELS = 48;
+const SHORTEST_PIXELS = 84;
+const WINDOW_PIXELS = 52;
 const TRIES = 7;
 
 /** Return points with a `name`, a `rank` and the `angle` at which the river runs there. */

@@ -1,6 +1,7 @@
 """Between polygons and cells. Coordinates are (column, row); whole numbers are cells' corners."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,7 +13,7 @@ def flatten(rings: Sequence[Floats]) -> tuple[Floats, Ints]:
     """Return closed rings' points end to end, and the index of the first point of every edge."""
     points = np.concatenate(rings)
     starts_edge = np.ones(len(points), dtype=bool)
-    starts_edge[np.cumsum([len(ring) for ring in rings]) - 1] = False
+    starts_edge[[end - 1 for end in accumulate(map(len, rings))]] = False
     return points, starts_edge.nonzero()[0]
 
 
@@ -20,17 +21,19 @@ def cells_within(points: Floats, edges: Ints, shape: tuple[int, int]) -> Bools:
     """Mark the cells whose centres lie within some flattened rings, which may overrun the grid."""
     height, width = shape
     x, y = points[:, 0], points[:, 1]
-    row_below = np.ceil(y - 0.5).clip(0, height).astype(np.int64)
+    row_below = _next_centre(y, height)
     here, there = row_below[edges], row_below[edges + 1]
     counts = np.abs(there - here)
     rows = expand_ranges(np.minimum(here, there), counts)
     start = edges.repeat(counts)
     along = (rows + 0.5 - y[start]) / (y[start + 1] - y[start])
-    columns = np.ceil(x[start] + along * (x[start + 1] - x[start]) - 0.5).clip(0, width)
-    crossings = np.bincount(
-        rows * (width + 1) + columns.astype(np.int64), None, height * (width + 1)
-    )
+    columns = _next_centre(x[start] + along * (x[start + 1] - x[start]), width)
+    crossings = np.bincount(rows * (width + 1) + columns, None, height * (width + 1))
     return (crossings.reshape(height, width + 1).cumsum(axis=1)[:, :-1] & 1).astype(bool)
+
+
+def _next_centre(places: Floats, count: int) -> Ints:
+    return np.minimum(np.maximum(np.ceil(places - 0.5), 0), count).astype(np.int64)
 
 
 def border_turns(padded: np.ndarray) -> Bools:
@@ -56,9 +59,9 @@ def outline_cells(cells: Bools, kept_corners: Bools | None = None) -> list[list[
     one = np.concatenate([eastward, by_column[southward]])
     other = np.concatenate([eastward + 1, by_column[southward + 1]])
     forward = np.concatenate([south_east[eastward], ~south_east[by_column[southward]]])
-    ends = np.where(forward, [one, other], [other, one]).T
-    sides = np.column_stack([columns, rows]).astype(float)[ends]
-    strands = sides.reshape(-1, 4).copy().view("V32").ravel().tolist()
+    ends = np.empty((len(one), 2), dtype=np.int64)
+    ends[:, 0], ends[:, 1] = np.where(forward, one, other), np.where(forward, other, one)
+    strands = (columns + 1j * rows)[ends].view("V32").ravel().tolist()
     return [[ring_points(strands, ring) for ring in polygon] for polygon in link_strands(strands)]
 
 
@@ -69,7 +72,8 @@ def walk_edges(corners: Ints, edges: Ints) -> tuple[Ints, Ints, Floats]:
     """
     sides = corners[edges + 1] - corners[edges]
     lengths = np.abs(sides).sum(axis=1)
-    steps = expand_ranges(np.zeros_like(lengths), lengths)
+    ends = lengths.cumsum()
+    steps = np.arange(ends[-1]) - (ends - lengths).repeat(lengths)
     passed = edges.repeat(lengths)
     units = np.sign(sides).repeat(lengths, axis=0)
     return corners[passed] + steps[:, None] * units, passed, steps / lengths.repeat(lengths)

@@ -25,7 +25,8 @@ def join_outlines(large: Outline, small: Outline) -> Outline:
     near = _edges_near(points, ends, added)
     after, inserted = _points_on_edges(points, near, added)
     near = np.concatenate([near + after.searchsorted(near), after + 1 + np.arange(len(after))])
-    points = np.concatenate([np.insert(points, after + 1, inserted), added])
+    points = np.insert(points, after + 1, inserted) if len(after) else points
+    points = np.concatenate([points, added])
     first_added = len(points) - len(added)
 
     kept = np.ones(len(points), dtype=bool)
@@ -48,7 +49,7 @@ def _flatten(outline: Outline) -> tuple[Points, Ints]:
     """Return all points, and the index of each ring's last."""
     rings = [ring for polygon in outline.polygons for ring in polygon]
     points = np.concatenate(rings).view(np.complex128).ravel()
-    return points, np.cumsum([len(ring) for ring in rings]) - 1
+    return points, np.array([len(ring) for ring in rings]).cumsum() - 1
 
 
 def _edges_near(points: Points, ends: Ints, others: Points) -> Ints:

@@ -1,6 +1,7 @@
 """Turn the cells above a point into a part of their catchment, and join it to the land above."""
 
 import logging
+from itertools import accumulate
 
 import numpy as np
 import shapely
@@ -37,7 +38,7 @@ def cut_exactly(patch: Patch, above: Bools) -> Outline:
     on_border = border[row, column]
     points = np.where(np.isnan(on_border), patch.to_lonlat(places), on_border)
 
-    ends = np.cumsum([len(ring) for ring in rings]).tolist()
+    ends = accumulate(map(len, rings))
     placed = [points[end - len(ring) : end] for ring, end in zip(rings, ends, strict=True)]
     step = 1 if _is_counter_clockwise(placed[0]) else -1
     oriented = (np.ascontiguousarray(ring[::step]) for ring in placed)

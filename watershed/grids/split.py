@@ -129,7 +129,10 @@ def split_watershed(
         return whole(place, on_channel, note)
 
     inflows = list(compress(inflows, is_above))
-    upstream = watershed_of(snapshot, inflows, paths)
+    together = (
+        len(inflows) > 1 and is_above.all() and not any(r.side_roots for r in [reach, *inflows])
+    )
+    upstream = watershed_of(snapshot, [_as_one(reach, inflows)] if together else inflows, paths)
     join = partial(_join, upstream, reach)
     if exact:
         cut, outline, by_union = join(cutting.cut_exactly(patch, above))
@@ -179,6 +182,16 @@ def _choose_cell(
         return cell, (lon, lat, 0.0)
     [(x, y)] = near_longitude(patch.to_lonlat(patch.centre(cell)[None]), 0).tolist()
     return cell, (x, y, WGS84.inv(lon, lat, x, y)[2])
+
+
+def _as_one(reach: ReachRecord, inflows: list[ReachRecord]) -> ReachRecord:
+    """All of a reach's inflows have one depth and one run of keys, which is quicker to stitch."""
+    return reach._replace(
+        key=reach.key + 1,
+        depth=reach.depth + 1,
+        piece_count=sum([inflow.piece_count for inflow in inflows]),
+        main_km2=sum([inflow.main_km2 for inflow in inflows]),
+    )
 
 
 def _join(upstream: Watershed, reach: ReachRecord, cut: Outline | None) -> Joined:

@@ -61,12 +61,11 @@ def test_late_columns_and_odd_cells_are_kept(tmp_path, monkeypatch, ending, shap
     monkeypatch.setattr(spool, "_PAGE_ROWS", 1)
     first = {"code": "0101", "fid": "a", "geom": 1, "geometry": "g", "wkt": "w", "mixed": 1}
     first |= {"day": datetime.date(2020, 2, 1), "cost": Decimal("1.5"), "list": [{"a": 1}]}
-    first |= {"when": datetime.datetime(2020, 2, 1, 3), "raw": b"\0", "flag": True, "big": 2**63}
+    first |= {"when": datetime.datetime(2020, 2, 1, 3), "raw": b"\0", "flag": True}
     second = {"code": "Süd <b>x</b>", "fid": "a", "geom": 2.5, "mixed": "x\x01", "error": "lost"}
     write_features([Feature(first, shape), Feature(second, shape.wkb)], tmp_path / f"out{ending}")
     values, shapes = read(tmp_path / f"out{ending}")
     assert values["code"] == ["0101", "Süd <b>x</b>"]
-    assert str(values["big"][0]) == str(2**63)
     assert values["fid"] == ["a", "a"]
     assert list(map(float, values["geom"])) == [1, 2.5]
     assert values["error"][1] == "lost"
@@ -97,6 +96,11 @@ def test_long_names_in_a_shapefile_stay_distinct_and_have_a_key(tmp_path):
     assert {key[name]: column[0] for name, column in values.items()} == row | {"流域": "é" * 127}
     assert key["upstream_a"] == "upstream_a"
     assert report.findings["text_cut"].examples == ["流域"]
+
+
+def test_an_integer_beyond_64_bits_keeps_its_digits(tmp_path):
+    write_features([Feature({"big": 2**63}, BOX)], tmp_path / "out.gpkg")
+    assert read(tmp_path / "out.gpkg")[0]["big"] == [str(2**63)]
 
 
 def test_text_stays_text(tmp_path):

@@ -147,6 +147,8 @@ def _join_rows(
 
 
 def _join_polygons(polygons: Geometries) -> shapely.Geometry | None:
+    if shapely.equals_identical(polygons, polygons[0]).all():
+        return polygons[0]  # A split repeats its reach's row.
     outline = Outline.from_shapely(
         shapely.union_all(shapely.make_valid(polygons, method="structure"))
     )

@@ -4,6 +4,7 @@ import json
 import random
 from datetime import timedelta
 
+import psutil
 import pytest
 import shapely
 from django.apps import apps
@@ -145,6 +146,28 @@ def test_running_each_step_twice_changes_nothing(load, monkeypatch):
     generations.publish(generation)
     assert answers(open_network("net"), sample.ids) == expected
     assert Reach.objects.count() == 2 * len(sample.ids)
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize("kill_helpers", [False, True])
+def test_a_build_on_several_processes(load, monkeypatch, tmp_path, kill_helpers):
+    sample = random_sample(6)
+    monkeypatch.setenv("WATERSHED_PART_REACHES", "15")
+    expected = answers(load(sample, name="alone"), sample.ids)
+    monkeypatch.setenv("WATERSHED_BUILD_PROCESSES", "2")
+    seen, others = set(), psutil.Process().children()
+
+    def watch(stage, done):
+        for child in psutil.Process().children():
+            if child not in others:
+                seen.add(child)
+                if kill_helpers:
+                    child.kill()
+
+    loading.load("net", [sample.write(tmp_path / "a.gpkg")], progress=watch)
+    assert len(seen) == 2
+    assert not any(child.is_running() for child in seen)
+    assert answers(open_network("net"), sample.ids) == expected
 
 
 def test_a_build_that_was_overtaken_is_not_published(load):

@@ -1,23 +1,21 @@
-"""Start-up of a local build's helper process. Importing this must not need Django set up."""
+"""A local build's helper: runs each step whose number it reads, and answers with an empty line.
 
-import multiprocessing
-import os
-import signal
-import threading
+It is a program of its own because `multiprocessing` would run the caller's script again.
+"""
+
+import sys
+from contextlib import suppress
 
 import django
 from django.conf import settings
 
-
-def join_database(name: str) -> None:
-    # Ctrl-C is the parent's to handle; and if the parent is killed, this must not linger.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    settings.DATABASES["default"]["NAME"] = name
+if __name__ == "__main__":
+    settings.DATABASES["default"]["NAME"] = sys.argv[1]
     django.setup()
+    from watershed.build.steps import run_step
 
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    for line in sys.stdin:
+        # A step that fails stays undone. The parent then runs it, and so gets the error itself.
+        with suppress(Exception):
+            run_step(int(line))
+        print(flush=True)

@@ -22,9 +22,11 @@ class Usage(NamedTuple):
     """The peak resident size of any one of the command's processes."""
 
 
-def family(pid: int) -> list[psutil.Process]:
+def family(pid: int | None) -> list[psutil.Process]:
     with suppress(psutil.Error):
-        return [parent := psutil.Process(pid), *parent.children(recursive=True)]
+        if pid is not None:
+            parent = psutil.Process(pid)
+            return [parent, *parent.children(recursive=True)]
     return []
 
 
@@ -41,9 +43,7 @@ def run_watched(command: Sequence[str | Path], server_pid: int | None = None) ->
     started, total = time.perf_counter(), 0.0
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
-        total = max(
-            total, memory_gib(family(child.pid) + (family(server_pid) if server_pid else []))
-        )
+        total = max(total, memory_gib(family(child.pid) + family(server_pid)))
         deadline = time.perf_counter() + SAMPLE_SECONDS
         while time.perf_counter() < deadline and _running(child.pid):
             time.sleep(0.01)

@@ -51,7 +51,7 @@ def _watch(name: str, *arguments: str | Path) -> Any:
 
 def _load(template: str, name: str, path: Path, *, copy: bool) -> dict[str, Any]:
     connections.close_all()
-    with connection._nodb_cursor() as cursor:  # type: ignore[attr-defined]
+    with connection._nodb_cursor() as cursor:
         cursor.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
     figures: dict[str, Any] = {}
     if copy:

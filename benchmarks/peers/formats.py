@@ -98,7 +98,7 @@ def write_delineator(folder: Path, land: Catchments) -> None:
     groups = [np.arange(len(comids))]
     for size in GROUP_SIZES:
         groups.append(_group(land.downstream, groups[-1], size))
-    counts = []
+    counts: list[tuple[int, str, int]] = []
     for level, group in enumerate(groups):
         roots, sizes = np.unique(group, return_counts=True)
         members = np.split(land.shapes[np.argsort(group, kind="stable")], np.cumsum(sizes)[:-1])

@@ -21,7 +21,9 @@ from watershed.queries.watersheds import delineate
 
 
 def read_layer(path, word):
-    layer = next(name for name, _ in pyogrio.list_layers(path) if word in name and "Non" not in name)
+    layer = next(
+        name for name, _ in pyogrio.list_layers(path) if word in name and "Non" not in name
+    )
     meta, table = pyogrio.read_arrow(path, layer=layer)
     shapes = shapely.from_wkb(table[meta["geometry_name"]].to_pylist())
     columns = {name.lower(): table[name].to_pylist() for name in table.column_names}

@@ -31,7 +31,7 @@ class PlannedTable:
     def describe(self, name: str) -> list[str | int]:
         """Return a column as the fields of `watershed.queries.snapshot.Attribute`."""
         table, source = self.table, self.table.source
-        place = [name, table.pk, table.columns.index(name), len(table.columns)]
+        place: list[str | int] = [name, table.pk, table.columns.index(name), len(table.columns)]
         if source is None or source.kind not in Source.RASTER_KINDS:
             return place
         return [*place, "raster" if source.kind == Source.Kind.RASTER else "class", source.product]

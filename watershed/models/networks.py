@@ -65,8 +65,10 @@ class Generation(models.Model):
     format_version = models.PositiveSmallIntegerField(default=FORMAT_VERSION)
     base = models.PositiveSmallIntegerField(default=2)
     rebuild_all = models.BooleanField(default=False, help_text="Reuses nothing of its parent.")
-    sources = models.ManyToManyField("Source", related_name="generations")
-    attribute_tables = models.ManyToManyField("AttributeTable", related_name="generations")
+    sources: models.ManyToManyField = models.ManyToManyField("Source", related_name="generations")
+    attribute_tables: models.ManyToManyField = models.ManyToManyField(
+        "AttributeTable", related_name="generations"
+    )
     attributes = models.JSONField(
         default=list, help_text="[name, table, column, the table's width] for each attribute."
     )

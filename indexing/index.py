@@ -24,7 +24,8 @@ class RiverIndex:
     """Watersheds and upstream sums of a river network.
 
     `ids[i]` drains to `downstream_ids[i]`; a value that is no other reach's id makes an outlet.
-    `minor_links` are the other branches at splits, as (from, to). Catchments may be in any one CRS
+    Rows that share an id are one reach: their catchments are joined, and the first link is the
+    main path. `minor_links` are further branches, as (from, to). Catchments may be in any one CRS
     and may be None; `metre` is the length of a metre in its unit. Answers are in that CRS.
     """
 
@@ -38,20 +39,16 @@ class RiverIndex:
         base: int = 2,
         metre: float = 1.0,
     ) -> None:
-        self.ids = list(ids)
+        given = list(ids)
+        self.ids = list(dict.fromkeys(given))
         self.base = base
         self.fallbacks = 0
         """How many watersheds needed a general union, for want of an exact coverage."""
         self._rows = {reach_id: row for row, reach_id in enumerate(self.ids)}
         count = len(self.ids)
-        if len(self._rows) < count:
-            raise ValueError("ids must be unique; give a split's other branches as minor_links")
-        downstream = np.array([self._rows.get(to, NONE) for to in downstream_ids], dtype=np.int64)
-        if len(downstream) != count:
-            raise ValueError(f"there are {count} ids but {len(downstream)} downstream ids")
-        downstream[downstream == np.arange(count)] = NONE
-        pairs = [self._rows_of(link) for link in minor_links if link[0] != link[1]]
-        minor = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+        self._given = np.array(self._rows_of(given), dtype=np.int64)
+        self._first_given = np.unique(self._given, return_index=True)[1]
+        downstream, minor = self._links(list(downstream_ids), minor_links)
 
         systems = self._check_systems(downstream, minor)
         self.forest = label_forest(downstream, np.argsort(systems, kind="stable"))
@@ -65,7 +62,7 @@ class RiverIndex:
 
         polygons = np.full(count, None, dtype=object)
         if catchments is not None:
-            polygons[:] = list(catchments)
+            polygons[:] = self._joined(list(catchments))
         self.catchments = clean_coverage(
             polygons, self._origin[self._position], metre=metre
         ).polygons
@@ -89,9 +86,14 @@ class RiverIndex:
         return [self.ids[row] for row in self._upstream_rows(self._subtrees(reach_ids, paths))]
 
     def total(self, values: ArrayLike, *reach_ids: Hashable, paths: Paths = "all") -> float:
-        """Sum `values`, given in the order of `ids`, over the watershed. NaN is left out."""
+        """Sum `values`, one for each row given, over the watershed.
+
+        A reach has its first row's value. NaN is left out.
+        """
+        column = np.asarray(values, dtype=float)
+        self._check_length(column.size, "values")
         rows = self._upstream_rows(self._subtrees(reach_ids, paths))
-        return float(np.nansum(np.asarray(values, dtype=float)[rows]))
+        return float(np.nansum(column[self._first_given[rows]]))
 
     def watershed(self, *reach_ids: Hashable, paths: Paths = "all") -> shapely.Geometry | None:
         """Return the land that drains to any of the reaches; None if no catchment does."""
@@ -101,6 +103,37 @@ class RiverIndex:
         shapes = [self._stitch(origin, subtrees) for origin, subtrees in by_system.items()]
         shape = shapes[0] if len(shapes) == 1 else shapely.union_all(shapes)
         return None if shape is None or shape.is_empty else shape
+
+    def _check_length(self, length: int, what: str) -> None:
+        if length != len(self._given):
+            raise ValueError(f"there are {len(self._given)} ids but {length} {what}")
+
+    def _links(
+        self, downstream_ids: list[Hashable], minor_links: Iterable[tuple[Hashable, Hashable]]
+    ) -> tuple[Ints, Ints]:
+        """Return each reach's main link, and the other links as rows of (from, to)."""
+        self._check_length(len(downstream_ids), "downstream ids")
+        targets = np.array([self._rows.get(to, NONE) for to in downstream_ids], dtype=np.int64)
+        downstream = targets[self._first_given]
+        downstream[downstream == np.arange(len(downstream))] = NONE
+        named = np.array([self._rows_of(link) for link in minor_links], dtype=np.int64)
+        links = np.concatenate([np.column_stack([self._given, targets]), named.reshape(-1, 2)])
+        source, target = links.T
+        is_minor = (target != NONE) & (target != source) & (target != downstream[source])
+        return downstream, np.unique(links[is_minor], axis=0)
+
+    def _joined(self, catchments: list[shapely.Geometry | None]) -> list[shapely.Geometry | None]:
+        self._check_length(len(catchments), "catchments")
+        parts: list[list[shapely.Geometry]] = [[] for _ in self.ids]
+        for row, shape in zip(self._given.tolist(), catchments, strict=True):
+            if shape is not None and shape not in parts[row]:
+                parts[row].append(shape)
+        return [
+            shapely.union_all(shapely.make_valid(own, method="structure", keep_collapsed=False))
+            if len(own) > 1
+            else next(iter(own), None)
+            for own in parts
+        ]
 
     def _stitch(self, origin: int, subtrees: list[tuple[int, int]]) -> shapely.Geometry | None:
         if origin in self._inexact:

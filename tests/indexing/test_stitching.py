@@ -106,3 +106,19 @@ def test_it_works_without_django():
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.split() == ["2000000.0", "False"]
+
+
+def test_rows_that_share_an_id_are_one_reach():
+    shapes = [square(0, 0), square(1, 0), square(0, 0), square(0, 1), square(1, 1), square(2, 1)]
+    index = RiverIndex("ABACDC", ["B", "D", "C", "D", None, "D"], shapes)
+    assert sorted(index.upstream("C")) == ["A", "C"]
+    assert index.upstream("C", paths="main") == ["C"]
+    assert index.watershed("C").equals(shapely.union_all([shapes[0], shapes[3], shapes[5]]))
+    assert index.total([1, 10, 5, 100, 1000, 5], "D") == 1111
+
+
+def test_columns_of_the_wrong_length_are_refused():
+    with pytest.raises(ValueError, match="2 ids but 1 catchments"):
+        RiverIndex("AB", ["B", None], [square(0, 0)])
+    with pytest.raises(ValueError, match="2 ids but 3 values"):
+        RiverIndex("AB", ["B", None]).total([1, 2, 3], "B")

@@ -236,3 +236,17 @@ def test_every_table_form_gives_the_clean_file_s_answers(net, tmp_path):
         answers[form] = net.command("totals", "net", "--all", "--json")
     assert answers == dict.fromkeys(TABLE_FORMS, answers["clean"])
     assert net.sum("7", "load") == 1235.875
+
+
+@pytest.mark.parametrize("fields", ["--id-field id --downstream-field ID", "--id-field toid"])
+def test_one_column_cannot_be_both_ends_of_a_link(command, tmp_path, fields):
+    with pytest.raises(RefusedError, match="cannot hold both"):
+        Loaded(command, tmp_path).table("id,toid\nA,B\nB,\n", *fields.split())
+    assert not Network.objects.exists()
+
+
+@pytest.mark.parametrize("sample", ["0", "-1"])
+def test_a_sample_of_no_reaches_is_refused(command, tmp_path, sample):
+    Loaded(command, tmp_path).table("id,toid\nA,B\nB,\n")
+    with pytest.raises(RefusedError, match="1 reach or more"):
+        command("verify", "net", "--sample", sample)

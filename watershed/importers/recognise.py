@@ -45,8 +45,18 @@ def recognise(layers: Sequence[Layer], options: ReadOptions) -> tuple[Product, C
                 for _, part in casting
                 if telling or options.format or product.name == GENERIC.name
             ):
+                _check_ends_differ(product, options)
                 return product, _own_names_first(casting, options)
     raise _unknown(layers, options, [product for product, _ in castings])
+
+
+def _check_ends_differ(product: Product, options: ReadOptions) -> None:
+    downstream = product.fields.get("downstream", "").casefold().split("|")
+    if options.id_field and options.id_field.casefold() in downstream:
+        raise RefusedError(
+            f"The column {options.id_field} cannot hold both the reach and the reach below it. "
+            "Name two different columns with --id-field and --downstream-field."
+        )
 
 
 def _squash(name: str) -> str:

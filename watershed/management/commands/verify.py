@@ -23,6 +23,8 @@ class Command(WatershedCommand):
     def handle(self, network: str, sample: int | None, seed: int, **options: Any) -> None:
         from watershed.verification import DEFAULT_SAMPLE, verify
 
+        if sample is not None and sample < 1:
+            raise RefusedError(f"The sample must be 1 reach or more, not {sample}.")
         snapshot = open_network(network)
         sample = None if options["all"] else sample or DEFAULT_SAMPLE
         with progress_bars() as progress:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain, islice
 from typing import Any
 
 import orjson
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import Model
 
+_ROWS_IN_A_STATEMENT = 250
 _COPY_TYPES = {
     "BigAutoField": "int8",
     "BigIntegerField": "int8",
@@ -125,8 +127,11 @@ def insert(model: type[Model], columns: Mapping[str, Iterable[Any]]) -> None:
                     copy.write_row(row)
         else:
             marks = ", ".join("GeomFromWKB(?, 4326)" if _is_geometry(f) else "?" for f in fields)
-            statement = f"INSERT INTO {table} ({names}) VALUES ({marks})"
-            database.connection.executemany(statement, values)
+            # SQLite journals each statement apart, which under a savepoint takes quadratic time.
+            while batch := list(islice(values, _ROWS_IN_A_STATEMENT)):
+                tuples = ", ".join([f"({marks})"] * len(batch))
+                statement = f"INSERT INTO {table} ({names}) VALUES {tuples}"
+                database.connection.execute(statement, list(chain.from_iterable(batch)))
 
 
 def _is_geometry(field: Any) -> bool:

@@ -83,6 +83,7 @@ def test_every_nhdplus_watershed_is_the_union_of_its_catchments(load, data, file
     check_bases(load, data / file, sample, crs, sample.ids)
 
 
+@pytest.mark.slow
 def test_500_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, command):
     path = data / "gan/catchments.parquet"
     sample, crs = read_gan(path)

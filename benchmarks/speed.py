@@ -20,6 +20,8 @@ LARGE = 5000
 # About the size of the paper's basin, in reaches and in vertices.
 GENERATED = {"catchments": 15_000, "vertices": 150}
 AREA_TOLERANCE = 1e-6
+# pourpoint tidies its outline, which moves it a little.
+PEER_AREA_TOLERANCE = 1e-4
 
 
 def measure() -> dict[str, Any]:
@@ -84,7 +86,7 @@ def _compare(
         }
         ours = calls["watershed"]()
         for way, call in calls.items():
-            _check_equal(way, call(), ours)
+            _check_equal(way, call(), ours, PEER_AREA_TOLERANCE if way in tools else AREA_TOLERANCE)
         cases.append(
             {
                 "catchments": sizes[reach_id],
@@ -107,8 +109,8 @@ def _shape(geojson: bytes) -> shapely.Geometry:
     return shapely.geometry.shape(found.get("features", [found])[0]["geometry"])
 
 
-def _check_equal(way: str, theirs: bytes, ours: bytes) -> None:
+def _check_equal(way: str, theirs: bytes, ours: bytes, tolerance: float) -> None:
     expected = _shape(ours)
     differing = shapely.make_valid(_shape(theirs)).symmetric_difference(expected).area
-    if differing > AREA_TOLERANCE * expected.area:
+    if differing > tolerance * expected.area:
         raise RuntimeError(f"{way} differs from us by {differing / expected.area:.2g} of the area")

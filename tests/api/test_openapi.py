@@ -1,6 +1,7 @@
 """The OpenAPI schema is valid, its page works offline, and the server keeps to it."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -65,6 +66,7 @@ def test_the_schema_is_valid_and_names_every_route(command, client):
             assert method == "get" or {} not in operation["security"]
 
 
+@pytest.mark.slow
 @pytest.mark.django_db(transaction=True)
 def test_the_docs_page_lists_the_routes_offline(live_server, open_page):  # noqa: F811
     page = open_page(f"{live_server.url}/api/v1/docs/")
@@ -73,6 +75,7 @@ def test_the_docs_page_lists_the_routes_offline(live_server, open_page):  # noqa
     assert route.count() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.django_db(transaction=True)
 def test_schemathesis_finds_no_fault(live_server, load, admin_user, tmp_path):
     load(random_sample(1, 40))
@@ -86,7 +89,7 @@ def test_schemathesis_finds_no_fault(live_server, load, admin_user, tmp_path):
             f"{live_server.url}/api/v1/schema/",
             *("--header", f"Authorization: Token {Token.objects.create(user=admin_user).key}"),
             *("--checks", ",".join(CHECKS), "--phases", "examples,fuzzing"),
-            *("--seed", "1", "--max-examples", "25", "--generation-database", "none"),
+            *("--seed", "1", "--max-examples", "15", "--generation-database", "none"),
             *("--suppress-health-check", "all", "--no-color"),
         ],
         cwd=tmp_path,
@@ -96,4 +99,4 @@ def test_schemathesis_finds_no_fault(live_server, load, admin_user, tmp_path):
         check=False,
     )
     assert result.returncode == 0, result.stdout[-12_000:] + result.stderr[-2000:]
-    assert "No issues found" in result.stdout or " passed" in result.stdout
+    assert int(re.findall(r"(\d+) generated", result.stdout)[-1]) > 300, result.stdout

@@ -39,7 +39,7 @@ def index_stats(snapshot: Snapshot) -> dict[str, Any]:
         "base": snapshot.base,
         **{name: summary[name] for name in ("reaches", "catchments", "basins", "minor_links")},
         "deepest": summary["deepest"],
-        "area_km2": area,
+        "area_km2": area or None,
         "pieces": int(pieces),
         "query_pieces_total": int(query_pieces),
         "query_pieces_mean": query_pieces / summary["reaches"],

@@ -23,8 +23,8 @@ class Command(WatershedCommand):
 
 
 def _shown(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(value) or "none"
+    if value is None or isinstance(value, list):
+        return ", ".join(value or ()) or "none"
     if isinstance(value, float):
         return f"{value:,.2f}"
     return f"{value:,}" if isinstance(value, int) else value

@@ -256,7 +256,8 @@ TABLES: dict[str, Callable[[Figures], str]] = {
     ),
     "workers": _listed(
         (
-            "A re-index by one worker ({reindex_one_worker_s} s), over two",
+            "A re-index by one worker ({reindex_one_worker_s} s), over two"
+            " (two unrelated programs gain {machine_speed_up})",
             "reindex_speed_up",
             "≥",
             1.5,

@@ -6,6 +6,8 @@ Each figure is a whole job, from its submission to its end, on real PostGIS and 
 needs two cores with nothing else to do.
 """
 
+import statistics
+import subprocess
 import sys
 import time
 from collections import defaultdict
@@ -22,6 +24,7 @@ CATCHMENTS = 100_000
 BASINS = 64
 ROUNDS = 2
 TIME_LIMIT_SECONDS = 1800
+BUSY = "sum(len(str(number)) for number in range(15_000_000))"
 SUBMIT = """
 from django.core.files import File
 from watershed.jobs.control import submit
@@ -50,7 +53,7 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
                     seconds["import", workers].append(_run_job(stack, "import", network, large))
                     seconds["reindex", workers].append(_run_job(stack, "reindex", network))
                     _run_job(stack, "delete", network)
-    figures: dict[str, float] = {}
+    figures = {"machine_speed_up": _machine_speed_up()}
     for kind in ("import", "reindex"):
         one, two = min(seconds[kind, 1]), min(seconds[kind, 2])
         figures |= {
@@ -59,6 +62,18 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
             f"{kind}_speed_up": one / two,
         }
     return figures
+
+
+def _machine_speed_up() -> float:
+    """Return what a second core gives two programs that share nothing: the most there is."""
+
+    def seconds(count: int) -> float:
+        started = time.perf_counter()
+        for program in [subprocess.Popen([sys.executable, "-c", BUSY]) for _ in range(count)]:
+            program.wait()
+        return time.perf_counter() - started
+
+    return statistics.median(2 * seconds(1) / seconds(2) for _ in range(3))
 
 
 def _run_job(stack: Stack, kind: str, network: str, *paths: Path) -> float:

@@ -138,7 +138,8 @@ def publish(generation: Generation) -> dict[str, Any]:
             generation.save(update_fields=["warnings"])
         generation.steps.all().delete()
         Scratch.objects.filter(generation=generation).delete()
-    if sql.is_postgres() and report["basins_built"] and report["reaches"] >= _ANALYZE_FROM:
+    # Autovacuum is soon enough for the statistics, unless the network has just come into being.
+    if sql.is_postgres() and generation.parent_id is None and report["reaches"] >= _ANALYZE_FROM:
         with connection.cursor() as cursor:
             cursor.execute(
                 "ANALYZE watershed_riversystem, watershed_reach, watershed_levelcatchment"

@@ -76,13 +76,13 @@ def _compare(
 
     ways |= {tool: partial(ask, tool) for tool in tools}
     cases = []
-    for least in SIZES:
-        reach_id = min((at for at in sizes if sizes[at] >= least), key=sizes.__getitem__)
+    chosen = [min((at for at in sizes if sizes[at] >= n), key=sizes.__getitem__) for n in SIZES]
+    for reach_id in dict.fromkeys(chosen):
         # delineator gives no answer for a single catchment without its raster step.
         calls = {
             way: partial(answer, reach_id)
             for way, answer in ways.items()
-            if way != "delineator" or least > 1
+            if way != "delineator" or sizes[reach_id] > 1
         }
         ours = calls["watershed"]()
         for way, call in calls.items():

@@ -9,9 +9,9 @@ from concurrent.futures.process import BrokenProcessPool
 
 from django.db import Error, connection
 
-from watershed.build.helper_process import join_database
 from watershed.jobs import execution, sweep
 from watershed.jobs.dispatch import due_tasks
+from watershed.jobs.pool_process import join_database
 from watershed.jobs.scheduler import Scheduler
 from watershed.process_locks import process_lock
 from watershed.tasks import app

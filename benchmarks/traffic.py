@@ -19,7 +19,7 @@ from benchmarks.harness import data_folder, summarise
 from benchmarks.memory import family, memory_gib
 from watershed.stack.local import Stack
 
-REQUESTS = 100_000
+REQUESTS = 50_000
 CLIENTS = 4
 TIME_LIMIT_SECONDS = 1200
 MEMORY_SAMPLES = 10

@@ -17,6 +17,7 @@ def pytest_configure(config):
         raise pytest.UsageError("Unset DJANGO_SETTINGS_MODULE: tests bring their own settings.")
     config.addinivalue_line("markers", "stack: starts its own servers, whatever the test database")
     config.addinivalue_line("markers", "slow: `./run test` runs it on one database only")
+    config.addinivalue_line("markers", "exhaustive: takes minutes; `./run test -m exhaustive`")
     config.addinivalue_line("markers", "database: uses the test database (set automatically)")
 
 

@@ -13,6 +13,8 @@ from pyproj import Transformer
 from tests.support.networks import in_crs
 from watershed.models import Reach
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def ask(command, tmp_path):

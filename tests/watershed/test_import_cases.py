@@ -181,7 +181,7 @@ def test_a_basin_across_the_antimeridian(net, east):
     assert properties["area_km2"] == pytest.approx(2 * 6123, abs=4)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.django_db(transaction=True)
 def test_a_grid_of_250_000_squares(net, tmp_path):
     number = np.arange(500 * 500)

@@ -12,6 +12,8 @@ from tests.support.networks import Sample
 from watershed.queries.reaches import every_reach, upstream_subtrees
 from watershed.queries.snapshot import open_network
 
+pytestmark = pytest.mark.slow
+
 
 def rows_of(path, layer=None):
     return pyogrio.read_arrow(path, layer=layer, read_geometry=False)[1].to_pylist()

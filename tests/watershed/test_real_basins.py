@@ -84,10 +84,11 @@ def test_every_nhdplus_watershed_is_the_union_of_its_catchments(load, data, file
 
 
 @pytest.mark.slow
-def test_500_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, command):
+@pytest.mark.parametrize("count", [40, pytest.param(500, marks=pytest.mark.exhaustive)])
+def test_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, count):
     path = data / "gan/catchments.parquet"
     sample, crs = read_gan(path)
-    chosen = ["1671", "7533", "4857", *random.Random(0).sample(sample.ids, 497)]
+    chosen = ["1671", "7533", "4857", *random.Random(0).sample(sample.ids, count - 3)]
     check_bases(load, path, sample, crs, chosen)
 
 

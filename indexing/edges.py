@@ -7,7 +7,16 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from indexing.arrays import NONE, Bools, Floats, Geometries, Ints, offsets_of, owners_of
+from indexing.arrays import (
+    NONE,
+    Bools,
+    Floats,
+    Geometries,
+    Ints,
+    offsets_of,
+    owners_of,
+    sort_hashes,
+)
 
 _MIX_X = np.uint64(0x9E3779B97F4A7C15)
 _MIX_Y = np.uint64(0xBF58476D1CE4E5B9)
@@ -95,8 +104,7 @@ def match_edges(rings: Rings, groups: Ints | None = None) -> Ints:
     keys = rings.point_hashes[edges] + rings.point_hashes[edges + 1]
     if groups is not None:
         keys += groups[rings.polygon_of_point[edges]].astype(np.uint64) * _MIX_GROUP
-    order = np.argsort(keys)
-    keys = keys[order]
+    keys, order = sort_hashes(keys)
     paired = np.flatnonzero(keys[1:] == keys[:-1])
     # Where more than two edges coincide the polygons overlap: pair two, never one edge twice.
     paired = paired[np.diff(paired, prepend=-2) > 1]

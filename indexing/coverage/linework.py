@@ -8,7 +8,15 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from indexing.arrays import Bools, Floats, Geometries, Ints, expand_ranges, starts_of_runs
+from indexing.arrays import (
+    Bools,
+    Floats,
+    Geometries,
+    Ints,
+    expand_ranges,
+    sort_hashes,
+    starts_of_runs,
+)
 from indexing.edges import hash_points
 
 _POLYGON = shapely.GeometryType.POLYGON
@@ -93,8 +101,8 @@ class Linework:
     @cached_property
     def unmatched(self) -> Ints:
         """The edges that do not have exactly one twin, on the other side; in ring order."""
-        order = np.argsort(self.edge_key)
-        new = np.append(starts_of_runs(self.edge_key[order]), [True, True])
+        keys, order = sort_hashes(self.edge_key)
+        new = np.append(starts_of_runs(keys), [True, True])
         pairs = np.flatnonzero(new[:-2] & ~new[1:-1] & new[2:])
         one, other = order[pairs], order[pairs + 1]
         opposite = self.side[one] != self.side[other]
@@ -189,8 +197,15 @@ def join(keys: Keys, wanted: Keys) -> tuple[Ints, Ints]:
     seen = np.zeros(int(size), dtype=bool)
     seen[wanted % size] = True
     likely = np.flatnonzero(seen[keys % size])
-    likely = likely[np.argsort(keys[likely])]
-    order = np.argsort(wanted)
-    first = np.searchsorted(wanted[order], keys[likely])
-    found, source = spread(first, np.searchsorted(wanted[order], keys[likely], "right") - first)
-    return likely[source], order[found]
+    keys, key_order = sort_hashes(keys[likely])
+    wanted, order = sort_hashes(wanted)
+    first = np.searchsorted(wanted, keys)
+    found, source = spread(first, np.searchsorted(wanted, keys, "right") - first)
+    return likely[key_order[source]], order[found]
+
+
+def distinct_pairs(one: Ints, other: Ints) -> tuple[Ints, Ints]:
+    """Return each pair of indices once, in order."""
+    stride = other.max(initial=0) + 1
+    packed = np.sort(one * stride + other)
+    return np.divmod(packed[starts_of_runs(packed)], stride)

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from indexing.arrays import Bools, Ints
-from indexing.coverage.linework import Linework, Points, cross, join
+from indexing.coverage.linework import Linework, Points, cross, distinct_pairs, join
 from indexing.coverage.nearby import edge_pairs
 
 
@@ -79,21 +79,16 @@ def add_nodes(lines: Linework, contacts: Contacts, *, at_crossings: bool) -> tup
     A vertex moves in every ring that has it, and an edge's twin is split with it.
     """
     moved = _merge_vertices(lines, contacts.close)
-    vertex, edge = contacts.touching
+    edge, vertex = distinct_pairs(contacts.touching[1], contacts.touching[0])
     point = moved[vertex]
     if at_crossings:
         crossing = _crossing_points(lines, *contacts.crossing)
         edge = np.concatenate([edge, *contacts.crossing])
         point = np.concatenate([point, crossing, crossing])
-    edge, source = join(lines.edge_key, lines.edge_key[edge])
+    edge, source = distinct_pairs(*join(lines.edge_key, lines.edge_key[edge]))
     point = point[source]
-
-    # Measured from the lesser end, so that twins agree on the order even in a tie.
-    low, high = _ends_in_order(lines, edge)
-    along = ((point - low) * np.conj(high - low)).real
-    sign = np.where(low == lines.start[edge], 1, -1)
-    order = np.lexsort((sign * point.imag, sign * point.real, sign * along, edge))
-    edge, point = edge[order], point[order]
+    crowded = np.flatnonzero(np.bincount(edge)[edge] > 1)
+    point[crowded] = _along_edges(lines, edge[crowded], point[crowded])
 
     changed = np.zeros(len(lines.polygon_group), dtype=bool)
     changed[lines.polygon[edge]] = changed[lines.polygon[moved != lines.start]] = True
@@ -120,6 +115,15 @@ def _merge_vertices(lines: Linework, close: Ints) -> Points:
     moved = lines.start.copy()
     moved[vertex] = points[least[cluster[found]]]
     return moved
+
+
+def _along_edges(lines: Linework, edge: Ints, point: Points) -> Points:
+    """Return the points of some edges (ascending) in the order that each edge passes them."""
+    # Measured from the lesser end, so that twins agree on the order even in a tie.
+    low, high = _ends_in_order(lines, edge)
+    along = ((point - low) * np.conj(high - low)).real
+    sign = np.where(low == lines.start[edge], 1, -1)
+    return point[np.lexsort((sign * point.imag, sign * point.real, sign * along, edge))]
 
 
 def _ends_in_order(lines: Linework, edges: Ints) -> tuple[Points, Points]:

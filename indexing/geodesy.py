@@ -28,9 +28,10 @@ def areas_km2(polygons: Geometries | Rings) -> Floats:
     cancel, so the areas of a coverage add up to that of its union.
     """
     rings = polygons if isinstance(polygons, Rings) else Rings.of(polygons)
-    sine = np.clip(_authalic_q(np.sin(np.radians(rings.points[:, 1]))) / _POLAR_Q, -1, 1)
+    longitudes, latitudes = rings.points.T
+    sine = (_authalic_q(np.sin(np.radians(latitudes))) / _POLAR_Q).clip(-1, 1)
     half = sine / (1 + np.sqrt(1 - sine**2))
-    turn = np.tan(np.radians(np.diff(rings.points[:, 0])) / 2)
+    turn = np.tan(np.radians(longitudes[1:] - longitudes[:-1]) / 2)
     excess = 2 * np.arctan(turn * (half[:-1] + half[1:]) / (1 + half[:-1] * half[1:]))
     count = len(rings.polygon_offsets) - 1
     sums = np.bincount(rings.polygon_of_point[:-1], excess * rings.starts_edge[:-1], count)

@@ -8,6 +8,7 @@ from indexing.geodesy import WGS84
 
 _EDGES_AT_ONCE = 200_000
 _LEAST_DEGREE_M = 110_500.0
+_LINE = int(shapely.GeometryType.LINESTRING)
 
 
 def nearest_places(points: Floats, shapes: Geometries, shape_of: Ints) -> tuple[Floats, Floats]:
@@ -16,6 +17,9 @@ def nearest_places(points: Floats, shapes: Geometries, shape_of: Ints) -> tuple[
     All is in degrees. Shapes are lines or polygons, none empty; a point in a polygon is its own
     nearest place. No pair's answer depends on the other pairs.
     """
+    if (shapely.get_type_id(shapes) == _LINE).all():  # Taking shapes apart would copy them.
+        places = _on_lines(points, shapes, np.arange(len(shapes) + 1), shape_of)
+        return places, metres_between(points, places)
     places = points.copy()
     is_area = shapely.get_dimensions(shapes) == 2
     inside = is_area[shape_of]
@@ -25,7 +29,8 @@ def nearest_places(points: Floats, shapes: Geometries, shape_of: Ints) -> tuple[
         needed, line_of = np.unique(shape_of[apart], return_inverse=True)
         lines = shapes[needed]
         lines[is_area[needed]] = shapely.boundary(lines[is_area[needed]])
-        places[apart] = _on_lines(points[apart], lines, line_of)
+        parts = offsets_of(shapely.get_num_geometries(lines))
+        places[apart] = _on_lines(points[apart], shapely.get_parts(lines), parts, line_of)
     return places, metres_between(points, places)
 
 
@@ -42,23 +47,26 @@ def boxes_around(points: Floats, metres: float) -> tuple[Ints, Floats]:
     longitude, latitude = points.T
     poleward = np.minimum(np.abs(latitude) + height, 90)
     width = np.minimum(height / np.cos(np.radians(poleward)), 180)
-    boxes = np.column_stack(
-        [longitude - width, latitude - height, longitude + width, latitude + height]
-    )
-    crossing = np.flatnonzero(np.abs(longitude) + width >= 180)
+    boxes = np.array([longitude - width, latitude - height, longitude + width, latitude + height]).T
+    crossing = (np.abs(longitude) + width >= 180).nonzero()[0]
+    if not len(crossing):
+        return np.arange(len(points)), boxes
     turned = boxes[crossing] - np.outer(np.copysign(360, longitude[crossing]), [1, 0, 1, 0])
     return np.concatenate([np.arange(len(points)), crossing]), np.concatenate([boxes, turned])
 
 
-def _on_lines(points: Floats, lines: Geometries, line_of: Ints) -> Floats:
-    parts, line_of_part = shapely.get_parts(lines, return_index=True)
-    vertices, part = shapely.get_coordinates(parts, return_index=True)
+def _on_lines(points: Floats, parts: Geometries, part_offsets: Ints, line_of: Ints) -> Floats:
+    """Line i is made of the LineStrings from `part_offsets[i]` up to the next line's."""
+    vertices = shapely.get_coordinates(parts).T
+    offsets = offsets_of(shapely.get_num_coordinates(parts))
     # Each vertex starts an edge; that of a part's last vertex has no length.
-    steps = np.zeros_like(vertices)
-    steps[:-1] = np.diff(vertices, axis=0) * (part[1:] == part[:-1])[:, None]
-    edges = np.vstack([vertices.T, steps.T])
-    offsets = offsets_of(np.bincount(line_of_part[part], minlength=len(lines)))
-    first, count = offsets[line_of], np.diff(offsets)[line_of]
+    edges = np.empty((4, offsets[-1]))
+    edges[:2], edges[2:, :-1] = vertices, vertices[:, 1:] - vertices[:, :-1]
+    edges[2:, offsets[1:] - 1] = 0
+    first = offsets[part_offsets[line_of]]
+    count = offsets[part_offsets[line_of + 1]] - first
+    if count.sum() <= _EDGES_AT_ONCE:
+        return _on_edges(points, edges, first, count)
     cuts = np.flatnonzero(starts_of_runs(count.cumsum() // _EDGES_AT_ONCE))[1:]
     return np.concatenate(
         [
@@ -81,9 +89,10 @@ def _on_edges(points: Floats, edges: Floats, first: Ints, count: Ints) -> Floats
     x *= squeeze
     step_x *= squeeze
     along = -(x * step_x + y * step_y) / np.maximum(step_x**2 + step_y**2, 1e-300)
-    along.clip(0, 1, out=along)
+    along = np.minimum(np.maximum(along, 0), 1)
     squared = (x + along * step_x) ** 2 + (y + along * step_y) ** 2
-    starts = offsets_of(count)[:-1]
-    nearest = np.flatnonzero(squared == np.minimum.reduceat(squared, starts).repeat(count))
+    starts = count.cumsum() - count
+    nearest = (squared == np.minimum.reduceat(squared, starts).repeat(count)).nonzero()[0]
     best = nearest[nearest.searchsorted(starts)]
-    return (edges[:2, edge[best]] + along[best] * edges[2:, edge[best]]).T
+    chosen = edges.take(edge[best], axis=1)
+    return (chosen[:2] + along[best] * chosen[2:]).T

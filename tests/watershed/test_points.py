@@ -174,16 +174,16 @@ def test_snapping_uses_the_spatial_indexes(load):
     snapshot = load(random_sample(0, 400))
     with CaptureQueriesContext(connection) as statements:
         snap_point(snapshot, *lonlat(5.3, 5.4))
-    logged = list(connection.queries_log)[-len(statements) :]
-    assert len(logged) == 3
+    [logged] = list(connection.queries_log)[-len(statements) :]
     explain = "EXPLAIN" if sql.is_postgres() else "EXPLAIN QUERY PLAN"
-    plans = [str(sql.fetch(f"{explain} {each['sql']}", each["parameters"])) for each in logged]
-    for plan, shape in zip(plans, ("catchment", "flowline"), strict=False):
-        used = (
-            f"watershed_reach_{shape}_" if sql.is_postgres() else "SCAN i VIRTUAL TABLE INDEX 2:B"
-        )
-        assert used in plan
-    assert not any("Seq Scan on watershed_reach" in plan or "SCAN r" in plan for plan in plans)
+    plan = str(sql.fetch(f"{explain} {logged['sql']}", logged["parameters"]))
+    if sql.is_postgres():
+        assert "watershed_reach_catchment_" in plan
+        assert "watershed_reach_flowline_" in plan
+    else:
+        assert plan.count("SCAN i VIRTUAL TABLE INDEX 2:B") == 2
+    assert "Seq Scan on watershed_reach" not in plan
+    assert "SCAN r" not in plan
 
 
 def test_each_row_of_a_batch_equals_its_single_query(valley, batch, command):

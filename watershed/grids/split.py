@@ -20,12 +20,7 @@ from watershed.grids.frame import near_longitude
 from watershed.grids.mapped import Joined, MappedCut
 from watershed.grids.patch import Patch
 from watershed.grids.store import require_grid
-from watershed.grids.survey import (
-    derived_channel,
-    mapped_channel,
-    read_inflows,
-    read_shapes,
-)
+from watershed.grids.survey import derived_channel, mapped_channel, read_survey
 from watershed.queries.reaches import Paths, ReachRecord, upstream_subtrees
 from watershed.queries.snapshot import Attribute, Snapshot
 from watershed.queries.statistics import read_own_statistics, read_statistics
@@ -90,8 +85,7 @@ def split_watershed(
     With `to_channel` or an expected area, the point is first moved to the grid's channel.
     """
     grids = require_grid(snapshot)
-    [own] = read_shapes([reach])
-    inflows = read_inflows(reach, paths)
+    own, inflows, shapes = read_survey(reach, paths)
     catchment = _continuous(own.catchment, reach) if own.catchment else None
 
     def whole(place: tuple[float, float, float], on_channel: bool, note: str | None) -> Split:
@@ -113,7 +107,7 @@ def split_watershed(
     exact = patch.corners is not None
     if not (patch.inside & patch.has_data).any():
         return whole((lon, lat, 0.0), True, TOO_SMALL)
-    channel = derived_channel(patch, inflows) if exact else mapped_channel(patch, own, inflows)
+    channel = derived_channel(patch, inflows) if exact else mapped_channel(patch, own, shapes)
 
     areas = None
     if area_km2 is not None:

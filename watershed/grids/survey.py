@@ -28,22 +28,23 @@ class Shapes(NamedTuple):
     catchment_km2: float
 
 
-def read_shapes(reaches: Sequence[ReachRecord]) -> list[Shapes]:
-    rows = sql.fetch(_shapes(), sql.rows([(reach.key,) for reach in reaches])) if reaches else []
-    if len(rows) < len(reaches):
+class Survey(NamedTuple):
+    """A reach's own shapes, and the reaches that drain straight into it with theirs."""
+
+    own: Shapes
+    inflows: list[ReachRecord]
+    inflow_shapes: list[Shapes]
+
+
+def read_survey(reach: ReachRecord, paths: Paths) -> Survey:
+    with_minor = bool(reach.side_roots) and paths == "all"
+    parameters = [reach.key, reach.depth + 1, reach.key, reach.last] + [reach.key] * with_minor
+    rows = sql.fetch(_reach_and_inflows(with_minor), parameters)
+    shapes = {row[1]: Shapes._make(row[-3:]) for row in rows}
+    if reach.key not in shapes:
         raise ConflictError("The network was removed meanwhile. Ask again.")
-    found = {row[0]: Shapes._make(row[1:]) for row in rows}
-    return [found[reach.key] for reach in reaches]
-
-
-def read_inflows(reach: ReachRecord, paths: Paths) -> list[ReachRecord]:
-    """Return the reaches that drain straight into one."""
-    rows = []
-    if reach.last > reach.key:
-        rows += sql.fetch(_main_inflows(), [reach.depth + 1, reach.key, reach.last])
-    if reach.side_roots and paths == "all":
-        rows += sql.fetch(_minor_inflows(), [reach.key])
-    return [ReachRecord._make(row) for row in rows]
+    inflows = [ReachRecord._make(row[:-3]) for row in rows if row[1] != reach.key]
+    return Survey(shapes[reach.key], inflows, [shapes[inflow.key] for inflow in inflows])
 
 
 def derived_channel(patch: Patch, inflows: Sequence[ReachRecord]) -> Channel:
@@ -57,11 +58,10 @@ def derived_channel(patch: Patch, inflows: Sequence[ReachRecord]) -> Channel:
     )
 
 
-def mapped_channel(patch: Patch, own: Shapes, inflows: Sequence[ReachRecord]) -> Channel:
-    """Match a reach from a map, and its inflows, to the grid's flow."""
+def mapped_channel(patch: Patch, own: Shapes, shapes: Sequence[Shapes]) -> Channel:
+    """Match a reach from a map, and its inflows' `shapes`, to the grid's flow."""
     downstream = downstream_cells(patch.directions)
     inside = patch.inside & patch.has_data
-    shapes = read_shapes(inflows)
     line = patch.place(shapely.from_wkb(own.flowline)) if own.flowline else None
     junctions = [_junction(patch, line, inflow.flowline) for inflow in shapes]
     head = None
@@ -105,29 +105,16 @@ def _cells_of(patch: Patch, catchment: bytes | None) -> tuple[Bools | None, floa
 
 
 @cache
-def _shapes() -> str:
-    shapes = f"{sql.wkb('r.catchment')}, {sql.wkb('r.flowline')}"
-    return f"SELECT r.key, {shapes}, r.catchment_km2 FROM {sql.at_keys('watershed_reach', 'r')}"
-
-
-@cache
-def _records(key: str) -> str:
-    reach = sql.each("watershed_reach", "r", f"r.key = {key}")
-    return f"{reach} {sql.each('watershed_riversystem', 's', 's.id = r.system_id')}"
-
-
-@cache
-def _main_inflows() -> str:
-    """Select the reaches one deeper within a subtree, through the pieces' index on depth."""
-    return (
-        f"SELECT {COLUMNS} FROM watershed_levelcatchment p {_records('p.key')}"
+def _reach_and_inflows(with_minor: bool) -> str:
+    """The main inflows are one deeper within the subtree: the pieces' index on depth finds them."""
+    keys = (
+        "SELECT CAST(%s AS bigint) AS key UNION ALL SELECT p.key FROM watershed_levelcatchment p"
         " WHERE p.depth = %s AND p.key BETWEEN %s AND %s"
     )
-
-
-@cache
-def _minor_inflows() -> str:
+    if with_minor:
+        keys += " UNION ALL SELECT m.source_id FROM watershed_minorlink m WHERE m.target_id = %s"
     return (
-        f"SELECT {COLUMNS} FROM watershed_minorlink m {_records('m.source_id')}"
-        " WHERE m.target_id = %s"
+        f"SELECT {COLUMNS}, {sql.wkb('r.catchment')}, {sql.wkb('r.flowline')}, r.catchment_km2"
+        f" FROM ({keys}) AS g {sql.each('watershed_reach', 'r', 'r.key = g.key')}"
+        f" {sql.each('watershed_riversystem', 's', 's.id = r.system_id')}"
     )

@@ -13,7 +13,7 @@ from watershed.errors import RefusedError
 from watershed.queries.outside import check_has_shapes, coordinate_fault, outside_network
 from watershed.queries.reaches import Paths, ReachRecord
 from watershed.queries.snapshot import Snapshot
-from watershed.queries.spatial import in_boxes, read_reach_shapes
+from watershed.queries.spatial import shapes_in_boxes
 
 DEFAULT_RADIUS_M = 500.0
 MAX_RADIUS_M = 25_000.0
@@ -104,7 +104,7 @@ def snap_points(
         coordinate_fault(*point) or _area_fault(area)
         for point, area in zip(given, areas, strict=True)
     ]
-    sound = np.flatnonzero([fault is None for fault in outcomes])
+    sound = np.array([at for at, fault in enumerate(outcomes) if fault is None], dtype=np.int64)
     for group in _neighbourhoods(places, sound, radius_m):
         nearby = _candidates(snapshot, places[group], radius_m, paths)
         for at, candidates in zip(group.tolist(), nearby, strict=True):
@@ -153,39 +153,29 @@ def _candidates(
 ) -> list[list[Candidate]]:
     """Return for each point the reaches that hold it or lie within the radius, nearest first."""
     owner, boxes = boxes_around(points, radius_m)
-    found = [in_boxes(snapshot, "catchment", boxes), in_boxes(snapshot, "flowline", boxes)]
-    box, key = np.concatenate(found, axis=1)
+    near, met = shapes_in_boxes(snapshot, boxes)
     candidates: list[list[Candidate]] = [[] for _ in points]
-    if not len(key):
+    if not met:
         return candidates
-    keys, row = np.unique(key, return_inverse=True)
-    point, row = np.divmod(np.unique(owner[box] * len(keys) + row), len(keys))
-    near = read_reach_shapes(snapshot, keys.tolist())
+    owners = owner.tolist()
+    point, row = np.array(list({(owners[box], at) for at, own in enumerate(met) for box in own})).T
     has_flowline = ~shapely.is_missing(near.flowlines)
     rivers = np.where(has_flowline, near.flowlines, near.catchments)
-    places, metres = nearest_places(points[point], rivers, row)
-    holds = metres == 0
-    lined = has_flowline[row]
-    holds[lined] = shapely.intersects_xy(near.catchments[row[lined]], points[point[lined]])
+    asked = points[point]
+    places, metres = nearest_places(asked, rivers, row)
+    holds = shapely.intersects_xy(near.catchments[row], *asked.T)
 
-    areas = near.upstream_km2 if paths == "all" else np.array([r.main_km2 for r in near.reaches])
-    metres = metres.round(2)
-    kept = np.flatnonzero(holds | (metres <= radius_m))
-    # At a confluence several reaches are equally near: the largest stream comes first.
-    ranks = np.argsort(np.argsort([reach.reach_id for reach in near.reaches]))
-    kept = kept[np.lexsort((ranks[row[kept]], -areas[row[kept]], metres[kept]))]
-    row = row[kept]
-    made = map(
-        Candidate,
-        metres[kept].tolist(),
-        areas[row].tolist(),
-        [near.reaches[at] for at in row.tolist()],
-        *places[kept].T.tolist(),
-        holds[kept].tolist(),
-        lined[kept].tolist(),
-    )
-    for at, candidate in zip(point[kept].tolist(), made, strict=True):
-        candidates[at].append(candidate)
+    areas = near.upstream_km2.tolist() if paths == "all" else [r.main_km2 for r in near.reaches]
+    lined = has_flowline.tolist()
+    columns = (point, row, metres.round(2), *places.T, holds)
+    for at, number, distance, lon, lat, held in zip(*(c.tolist() for c in columns), strict=True):
+        if held or distance <= radius_m:
+            reach = near.reaches[number]
+            found = Candidate(distance, areas[number], reach, lon, lat, held, lined[number])
+            candidates[at].append(found)
+    for each in candidates:
+        # At a confluence several reaches are equally near: the largest stream comes first.
+        each.sort(key=lambda found: (found.distance_m, -found.area_km2, found.reach.reach_id))
     return candidates
 
 

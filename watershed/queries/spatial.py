@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
+import orjson
 import shapely
 
 from indexing.arrays import Floats, Geometries, Ints
@@ -54,18 +55,31 @@ def read_reach_shapes(snapshot: Snapshot, keys: Sequence[int]) -> ReachShapes:
     rows = []
     if keys:
         rows = sql.fetch(
-            f"SELECT {COLUMNS}, r.upstream_km2, {sql.wkb('r.catchment')}, {sql.wkb('r.flowline')}"
-            f" FROM {sql.at_keys('watershed_reach', 'r')} {join_system()}",
+            f"SELECT {_with_shapes()} FROM {sql.at_keys('watershed_reach', 'r')} {join_system()}",
             [*sql.rows([(key,) for key in keys]), *snapshot.visible],
         )
     if len(rows) < len(keys):
         raise ConflictError(f"The network {snapshot.name!r} was removed meanwhile. Ask again.")
-    rows.sort(key=lambda row: row[1])
+    return _as_shapes(sorted(rows, key=lambda row: row[1]))
+
+
+def shapes_in_boxes(snapshot: Snapshot, boxes: Floats) -> tuple[ReachShapes, list[list[int]]]:
+    """Return the reaches either of whose shapes' bounds meet a box, and each one's boxes.
+
+    It takes one statement, and reads a reach once however many boxes it meets.
+    """
+    rows = sql.fetch(_shapes_meeting(), _parameters(snapshot, boxes))
+    return _as_shapes([row[:-1] for row in rows]), [orjson.loads(row[-1]) for row in rows]
+
+
+def _as_shapes(rows: list[tuple[Any, ...]]) -> ReachShapes:
+    blobs = np.array([blob for row in rows for blob in row[-2:]], dtype=object)
+    shapes = shapely.from_wkb(blobs)
     return ReachShapes(
         [ReachRecord._make(row[:-3]) for row in rows],
         np.array([row[-3] for row in rows]),
-        shapely.from_wkb(np.array([row[-2] for row in rows], dtype=object)),
-        shapely.from_wkb(np.array([row[-1] for row in rows], dtype=object)),
+        shapes[::2],
+        shapes[1::2],
     )
 
 
@@ -74,14 +88,39 @@ def _parameters(snapshot: Snapshot, boxes: Floats) -> list[str | int]:
     return [*sql.rows(numbered), *snapshot.visible]
 
 
-@cache
-def _meeting(shape: Shape) -> str:
-    boxes = sql.given("g", box="int", west="float8", south="float8", east="float8", north="float8")
+def _with_shapes() -> str:
+    return f"{COLUMNS}, r.upstream_km2, {sql.wkb('r.catchment')}, {sql.wkb('r.flowline')}"
+
+
+def _boxes() -> str:
+    return sql.given("g", box="int", west="float8", south="float8", east="float8", north="float8")
+
+
+def _index_entries(shape: Shape) -> tuple[str, str]:
+    """Return the join that finds, for the boxes `g`, the shapes that they meet; and their key."""
     if sql.is_postgres():
         envelope = "ST_MakeEnvelope(g.west, g.south, g.east, g.north, 4326)"
-        reaches = sql.each("watershed_reach", "r", f"r.{shape} && {envelope}")
-    else:
-        meets = "i.xmin <= g.east AND i.xmax >= g.west AND i.ymin <= g.north AND i.ymax >= g.south"
-        entries = sql.each(f"idx_watershed_reach_{shape}", "i", meets)
-        reaches = f"{entries} {sql.each('watershed_reach', 'r', 'r.key = i.pkid')}"
-    return f"{boxes} {reaches} {join_system()}"
+        return sql.each("watershed_reach", "r", f"r.{shape} && {envelope}"), "r.key"
+    meets = "i.xmin <= g.east AND i.xmax >= g.west AND i.ymin <= g.north AND i.ymax >= g.south"
+    return sql.each(f"idx_watershed_reach_{shape}", "i", meets), "i.pkid"
+
+
+@cache
+def _meeting(shape: Shape) -> str:
+    entries, key = _index_entries(shape)
+    reaches = "" if sql.is_postgres() else sql.each("watershed_reach", "r", f"r.key = {key}")
+    return f"{_boxes()} {entries} {reaches} {join_system()}"
+
+
+@cache
+def _shapes_meeting() -> str:
+    pairs = " UNION ALL ".join(
+        f"SELECT g.box, {key} AS key FROM g {entries}"
+        for entries, key in map(_index_entries, get_args(Shape))
+    )
+    listed = "CAST(json_agg(box) AS text)" if sql.is_postgres() else "json_group_array(box)"
+    return (
+        f"WITH g AS (SELECT * FROM {_boxes()}) SELECT {_with_shapes()}, met.boxes"
+        f" FROM (SELECT key, {listed} AS boxes FROM ({pairs}) AS pairs GROUP BY key) AS met"
+        f" {sql.each('watershed_reach', 'r', 'r.key = met.key')} {join_system()}"
+    )

@@ -13,9 +13,9 @@ from indexing.arrays import Geometries
 from indexing.coverage import clean_coverage, is_coverage
 from indexing.synthetic import generate_network
 
-_REPEATS = 3
-# One short run may miss a disturbance that a long one cannot, which would skew the ratio.
-_SMALL_RUNS = 5
+_ROUNDS = {"clean": 9, "t_junctions": 9, "slivers": 3}
+# Small runs stand on both sides of a large one and last as long, so both meet the same drift.
+_SMALL_RUNS_EACH_SIDE = 5
 
 
 def simplified_apart(polygons: Geometries, seed: int) -> Geometries:
@@ -36,7 +36,7 @@ def with_stray_vertices(polygons: Geometries, seed: int) -> Geometries:
 def measure(catchments: int = 2000) -> dict[str, float]:
     """Time `catchments` polygons and ten times as many, clean and with two kinds of dirt.
 
-    Each `growth` is the ratio of CPU times, scaled to exactly ten times the vertices.
+    Each `growth` is the median round's ratio of CPU times, scaled to exactly ten times the vertices.
     """
     small, large = (generate_network(n, seed=1).catchments() for n in (catchments, 10 * catchments))
     figures: dict[str, float] = {}
@@ -45,20 +45,26 @@ def measure(catchments: int = 2000) -> dict[str, float]:
         "t_junctions": (with_stray_vertices(small, 1), with_stray_vertices(large, 1)),
         "slivers": (simplified_apart(small, 1), simplified_apart(large, 1)),
     }.items():
-        runs = [
-            (statistics.fmean(_seconds(inputs[0]) for _ in range(_SMALL_RUNS)), _seconds(inputs[1]))
-            for _ in range(_REPEATS)
-        ]
-        seconds = [statistics.median(times) for times in zip(*runs, strict=True)]
+        small_s, large_s = np.array([_round(*inputs) for _ in range(_ROUNDS[kind])]).T
         vertices = [float(shapely.get_num_coordinates(polygons).sum()) for polygons in inputs]
+        growth = 10 * (large_s / vertices[1]) / (small_s / vertices[0])
         figures |= {
             f"{kind}_small_vertices": vertices[0],
-            f"{kind}_small_seconds": seconds[0],
+            f"{kind}_small_seconds": float(np.median(small_s)),
             f"{kind}_large_vertices": vertices[1],
-            f"{kind}_large_seconds": seconds[1],
-            f"{kind}_growth": 10 * (seconds[1] / vertices[1]) / (seconds[0] / vertices[0]),
+            f"{kind}_large_seconds": float(np.median(large_s)),
+            f"{kind}_growth": float(np.median(growth)),
+            f"{kind}_least_growth": float(growth.min()),
+            f"{kind}_most_growth": float(growth.max()),
         }
     return figures
+
+
+def _round(small: Geometries, large: Geometries) -> tuple[float, float]:
+    before = [_seconds(small) for _ in range(_SMALL_RUNS_EACH_SIDE)]
+    large_seconds = _seconds(large)
+    after = [_seconds(small) for _ in range(_SMALL_RUNS_EACH_SIDE)]
+    return statistics.fmean(before + after), large_seconds
 
 
 def _seconds(polygons: Geometries) -> float:

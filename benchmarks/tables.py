@@ -257,13 +257,15 @@ TABLES: dict[str, Callable[[Figures], str]] = {
     "workers": _listed(
         (
             "A re-index by one worker ({reindex_one_worker_s} s), over two"
-            " (two unrelated programs gain {machine_speed_up})",
+            " (rounds: {reindex_least_speed_up} to {reindex_most_speed_up};"
+            " two unrelated programs gain {machine_speed_up})",
             "reindex_speed_up",
             "≥",
             1.5,
         ),
         (
-            "An import by one worker ({import_one_worker_s} s), over two",
+            "An import by one worker ({import_one_worker_s} s), over two"
+            " (rounds: {import_least_speed_up} to {import_most_speed_up})",
             "import_speed_up",
             "≥",
             1.5,
@@ -308,14 +310,16 @@ TABLES: dict[str, Callable[[Figures], str]] = {
     "cleaning": _listed(
         (
             "Stray vertices: {t_junctions_large_vertices} vertices"
-            " ({t_junctions_large_seconds} s), over a tenth",
+            " ({t_junctions_large_seconds} s), over a tenth"
+            " (rounds: {t_junctions_least_growth} to {t_junctions_most_growth})",
             "t_junctions_growth",
             "≤",
             13,
         ),
         (
             "Every border astray: {slivers_large_vertices} vertices"
-            " ({slivers_large_seconds} s), over a tenth",
+            " ({slivers_large_seconds} s), over a tenth"
+            " (rounds: {slivers_least_growth} to {slivers_most_growth})",
             "slivers_growth",
             "≤",
             13,

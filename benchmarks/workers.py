@@ -22,7 +22,7 @@ from watershed.stack.local import Stack
 
 CATCHMENTS = 100_000
 BASINS = 64
-ROUNDS = 2
+ROUNDS = 5
 TIME_LIMIT_SECONDS = 1800
 BUSY = "sum(len(str(number)) for number in range(15_000_000))"
 SUBMIT = """
@@ -43,7 +43,8 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
         write_network(large, catchments, layout="equal", basins=BASINS)
         with Stack(folder / "stack", workers=2, web=False, beat=False) as stack:
             for turn in range(rounds):
-                for workers in (2, 1):
+                # The order alternates, so that a drift in speed favours neither.
+                for workers in (1, 2) if turn % 2 else (2, 1):
                     if workers == 2:
                         stack.workers[1].start()
                     else:
@@ -53,15 +54,26 @@ def measure(catchments: int = CATCHMENTS, rounds: int = ROUNDS) -> dict[str, flo
                     seconds["import", workers].append(_run_job(stack, "import", network, large))
                     seconds["reindex", workers].append(_run_job(stack, "reindex", network))
                     _run_job(stack, "delete", network)
+                    _settle(stack)
     figures = {"machine_speed_up": _machine_speed_up()}
     for kind in ("import", "reindex"):
-        one, two = min(seconds[kind, 1]), min(seconds[kind, 2])
+        one, two = seconds[kind, 1], seconds[kind, 2]
+        speed_ups = [alone / paired for alone, paired in zip(one, two, strict=True)]
         figures |= {
-            f"{kind}_one_worker_s": one,
-            f"{kind}_two_workers_s": two,
-            f"{kind}_speed_up": one / two,
+            f"{kind}_one_worker_s": statistics.median(one),
+            f"{kind}_two_workers_s": statistics.median(two),
+            f"{kind}_speed_up": statistics.median(speed_ups),
+            f"{kind}_least_speed_up": min(speed_ups),
+            f"{kind}_most_speed_up": max(speed_ups),
         }
     return figures
+
+
+def _settle(stack: Stack) -> None:
+    """Clear the last run's rows now, or PostgreSQL would take a core for it during the next."""
+    with psycopg.connect(stack.postgis.url(scheme="postgresql"), autocommit=True) as database:
+        database.execute("VACUUM")
+        database.execute("CHECKPOINT")
 
 
 def _machine_speed_up() -> float:

@@ -36,7 +36,7 @@ def with_stray_vertices(polygons: Geometries, seed: int) -> Geometries:
 def measure(catchments: int = 2000) -> dict[str, float]:
     """Time `catchments` polygons and ten times as many, clean and with two kinds of dirt.
 
-    Each `growth` is the median round's ratio of CPU times, scaled to exactly ten times the vertices.
+    Each `growth` is the median round's ratio of CPU times, scaled to ten times the vertices.
     """
     small, large = (generate_network(n, seed=1).catchments() for n in (catchments, 10 * catchments))
     figures: dict[str, float] = {}

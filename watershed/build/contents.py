@@ -1,5 +1,6 @@
 """A network's contents: its sources merged, with later ones overriding earlier ones."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 
@@ -8,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from indexing.arrays import NONE, Floats, Ints
+from watershed.build.clashes import check_same_reaches
 from watershed.build.sources import SHAPE_SCHEMA, read_table, read_values
 from watershed.importers.dataset import LINK_SCHEMA, REACH_SCHEMA
 from watershed.models import Source
@@ -35,8 +37,13 @@ def rows_in(ids: pa.Array | pa.ChunkedArray, known: pa.Array | pa.ChunkedArray) 
     return found.to_numpy().astype(np.int64)
 
 
-def merge_sources(sources: list[Source], report: Report) -> Contents:
-    """Merge sources, oldest first. A reach keeps whatever links, shapes or values none replaces."""
+def merge_sources(
+    sources: list[Source], report: Report, appended: Collection[Source] = ()
+) -> Contents:
+    """Merge sources, oldest first. A reach keeps whatever links, shapes or values none replaces.
+
+    Those that are being `appended` must mean the same reaches by the ids that they repeat.
+    """
     reaches, links, shapes = (
         schema.empty_table() for schema in (REACH_SCHEMA, LINK_SCHEMA, SHAPE_SCHEMA)
     )
@@ -44,6 +51,8 @@ def merge_sources(sources: list[Source], report: Report) -> Contents:
         new_reaches = read_table(source, "reaches", REACH_SCHEMA)
         new_links = read_table(source, "links", LINK_SCHEMA)
         new_shapes = read_table(source, "shapes", SHAPE_SCHEMA)
+        if source in appended:
+            check_same_reaches(shapes, new_shapes, report)
         links = _without_links_of(links, new_reaches["id"], reaches["id"])
         links = pa.concat_tables([links, new_links])
         reaches = _overlay(reaches, new_reaches)

@@ -29,7 +29,8 @@ def plan_build(space: Workspace) -> None:
     generation = space.generation
     sources = list(generation.sources.order_by("pk"))
     networks = [source for source in sources if source.kind == Source.Kind.NETWORK]
-    contents = merge_sources(networks, space.report)
+    loaded = set(generation.parent.sources.all()) if generation.parent else set(networks)
+    contents = merge_sources(networks, space.report, appended=set(networks) - loaded)
     if not len(contents.reaches):
         raise BadFileError("The files hold no reach. Check that they are the right ones.")
     links = resolve_links(contents.ids, contents.links, space.report)

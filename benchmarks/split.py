@@ -1,12 +1,12 @@
 """A split watershed against pyflwdir's, which has the whole grid in memory and traces all of it.
 
-python -m benchmarks.split [postgis|spatialite]
+python -m benchmarks.split
 """
 
-import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import orjson
@@ -21,9 +21,20 @@ LARGE_KM2 = 5000
 CREEK_KM2 = (2, 20)
 RIVER_POINTS = 7
 CHECKED_CELLS = 200
+SECONDS_FOR_EACH = 2
 
 
-def measure(backend: Backend = "postgis") -> dict[str, float]:
+def measure() -> dict[str, float]:
+    # Django takes one database in a process.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return {
+            f"{backend}_{name}": figure
+            for backend in get_args(Backend)
+            for name, figure in pool.submit(measure_on, backend).result().items()
+        }
+
+
+def measure_on(backend: Backend) -> dict[str, float]:
     path = data_folder() / "gan" / "flowdir.tif"
     with rasterio.open(path) as source:
         codes, transform, crs = source.read(1), source.transform, source.crs.to_wkt()
@@ -60,7 +71,8 @@ def measure(backend: Backend = "postgis") -> dict[str, float]:
         for (cell, river), creek in zip(
             places["river"].items(), places["creek"].values(), strict=True
         ):
-            timed = race({"river": river, "creek": creek, "theirs": partial(theirs, cell)}, 0.5)
+            calls = {"river": river, "creek": creek, "theirs": partial(theirs, cell)}
+            timed = race(calls, SECONDS_FOR_EACH)
             times.append([timing.median_ms for timing in timed.values()])
     river_ms, creek_ms, theirs_ms = np.array(times).T
     return {
@@ -94,4 +106,4 @@ def _our_answers(path: str) -> Callable[[float, float], bytes]:
 
 
 if __name__ == "__main__":
-    show(measure("spatialite" if "spatialite" in sys.argv[1:] else "postgis"))
+    show(measure())

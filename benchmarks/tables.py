@@ -231,6 +231,18 @@ def _listed(*rows: tuple[str, str, str, float]) -> Callable[[Figures], str]:
     return render
 
 
+def _split_rows(database: str) -> list[tuple[str, str, str, float]]:
+    on = database.lower()
+    times = (
+        f"{database}: pyflwdir ({{{on}_pyflwdir_river_ms}} ms), over a split watershed"
+        f" ({{{on}_split_river_ms}} ms; on a creek {{{on}_split_creek_ms}} ms)"
+    )
+    return [
+        (times, f"{on}_times_faster", "≥", 20),
+        (f"{database}: the same, at the worst point", f"{on}_times_faster_at_worst", "≥", 20),
+    ]
+
+
 def traces(figures: Figures) -> str:
     labels = {
         "short_trace_large_over_small": "A 3 km trace below 500,000 reaches, over a small river's",
@@ -297,15 +309,14 @@ TABLES: dict[str, Callable[[Figures], str]] = {
         ("The largest tile, kB", "largest_tile_kb", "≤", 500),
     ),
     "split": _listed(
+        *_split_rows("PostGIS"),
+        *_split_rows("SpatiaLite"),
         (
-            "pyflwdir ({pyflwdir_river_ms} ms), over a split watershed"
-            " ({split_river_ms} ms; on a creek {split_creek_ms} ms)",
-            "times_faster",
-            "≥",
-            20,
+            "The worst difference from pyflwdir's area, %",
+            "postgis_worst_area_error_percent",
+            "≤",
+            0.5,
         ),
-        ("The same, at the worst point", "times_faster_at_worst", "≥", 20),
-        ("The worst difference from pyflwdir's area, %", "worst_area_error_percent", "≤", 0.5),
     ),
     "cleaning": _listed(
         (

@@ -71,7 +71,11 @@ def measure_on(backend: Backend) -> dict[str, float]:
         for (cell, river), creek in zip(
             places["river"].items(), places["creek"].values(), strict=True
         ):
-            calls = {"river": river, "creek": creek, "theirs": partial(theirs, cell)}
+            calls: dict[str, Callable[[], object]] = {
+                "river": river,
+                "creek": creek,
+                "theirs": partial(theirs, cell),
+            }
             timed = race(calls, SECONDS_FOR_EACH)
             times.append([timing.median_ms for timing in timed.values()])
     river_ms, creek_ms, theirs_ms = np.array(times).T

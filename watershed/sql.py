@@ -1,6 +1,6 @@
 """Raw SQL for the hot paths, on both databases: the ORM costs more than a stitch does."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
@@ -8,6 +8,9 @@ from typing import Any
 import orjson
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import Model
+
+Meanwhile = Callable[[], object] | None
+"""Work to do while the database answers. It must not use the database itself."""
 
 _ROWS_IN_A_STATEMENT = 250
 _COPY_TYPES = {
@@ -28,8 +31,13 @@ def is_postgres() -> bool:
     return connections[DEFAULT_DB_ALIAS].vendor == "postgresql"
 
 
-def fetch(statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
-    """Run a SELECT with `%s` parameters, prepared and in binary. It joins any transaction."""
+def fetch(
+    statement: str, parameters: Sequence[Any] = (), meanwhile: Meanwhile = None
+) -> list[tuple[Any, ...]]:
+    """Run a SELECT with `%s` parameters, prepared and in binary. It joins any transaction.
+
+    `meanwhile` is called only if the database is another process, so that both can work at once.
+    """
     database = connections[DEFAULT_DB_ALIAS]
     database.close_if_health_check_failed()
     if database.connection is None:
@@ -40,7 +48,13 @@ def fetch(statement: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...
     with database.wrap_database_errors:
         if not is_postgres():
             return database.connection.execute(_marked(statement), parameters).fetchall()
-        return _cursor(database).execute(statement, parameters, prepare=True).fetchall()
+        cursor = _cursor(database)
+        if meanwhile is None:
+            return cursor.execute(statement, parameters, prepare=True).fetchall()
+        with database.connection.pipeline():
+            cursor.execute(statement, parameters, prepare=True)
+            meanwhile()
+        return cursor.fetchall()
 
 
 @lru_cache(maxsize=256)

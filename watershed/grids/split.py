@@ -1,7 +1,7 @@
 """A watershed cut at a point: its own catchment by the grid, and the rest from the index."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -126,11 +126,14 @@ def split_watershed(
     together = (
         len(inflows) > 1 and is_above.all() and not any(r.side_roots for r in [reach, *inflows])
     )
-    upstream = watershed_of(snapshot, [_as_one(reach, inflows)] if together else inflows, paths)
-    join = partial(_join, upstream, reach)
+    roots = [_as_one(reach, inflows)] if together else inflows
     if exact:
-        cut, outline, by_union = join(cutting.cut_exactly(patch, above))
+        exact_cut = cache(partial(cutting.cut_exactly, patch, above))
+        upstream = watershed_of(snapshot, roots, paths, meanwhile=exact_cut)
+        cut, outline, by_union = _join(upstream, reach, exact_cut())
     else:
+        upstream = watershed_of(snapshot, roots, paths)
+        join = partial(_join, upstream, reach)
         mapped = MappedCut(patch, catchment.to_shapely(), cell, upstream.outline, join)
         cut, outline, by_union = mapped.cut(above, known)
     cut_km2 = min(_area_km2(cut), own.catchment_km2) if cut else 0.0

@@ -58,12 +58,17 @@ def delineate(snapshot: Snapshot, reach_id: str, paths: Paths = "all") -> Waters
 
 
 def watershed_of(
-    snapshot: Snapshot, reaches: Sequence[ReachRecord], paths: Paths = "all"
+    snapshot: Snapshot,
+    reaches: Sequence[ReachRecord],
+    paths: Paths = "all",
+    meanwhile: sql.Meanwhile = None,
 ) -> Watershed:
     """Return all that drains to any of the reaches, each catchment once, in one statement."""
     subtrees = upstream_subtrees(reaches, paths)
     area = sum([subtree.area_km2 for subtree in subtrees])
-    outline, by_union = outline_of(snapshot, reaches, subtrees) if area else (None, False)
+    outline, by_union = (
+        outline_of(snapshot, reaches, subtrees, meanwhile=meanwhile) if area else (None, False)
+    )
     return Watershed(
         outline,
         area or None,
@@ -87,12 +92,13 @@ def outline_of(
     reaches: Sequence[ReachRecord],
     subtrees: list[Subtree],
     cuts: Sequence[Subtree] = (),
+    meanwhile: sql.Meanwhile = None,
 ) -> tuple[Outline | None, bool]:
     """Return the outline of some subtrees above `reaches`, less the subtrees `cuts` within them.
 
     Also says whether a general union had to stand in for the stitch.
     """
-    outlines, by_union = _system_outlines(snapshot, reaches, subtrees)
+    outlines, by_union = _system_outlines(snapshot, reaches, subtrees, meanwhile)
     if not cuts and len(outlines) == 1:
         return outlines.popitem()[1], by_union
     shapes = {system: outline.to_shapely() for system, outline in outlines.items()}
@@ -109,9 +115,12 @@ def outline_of(
 
 
 def _system_outlines(
-    snapshot: Snapshot, reaches: Sequence[ReachRecord], subtrees: list[Subtree]
+    snapshot: Snapshot,
+    reaches: Sequence[ReachRecord],
+    subtrees: list[Subtree],
+    meanwhile: sql.Meanwhile = None,
 ) -> tuple[dict[int, Outline], bool]:
-    rows = sql.fetch(_outer_pieces(), sql.rows(tiling(subtrees, snapshot.base)))
+    rows = sql.fetch(_outer_pieces(), sql.rows(tiling(subtrees, snapshot.base)), meanwhile)
     pieces: dict[int, list[StoredPiece]] = {}
     for key, wkb, arcs in rows:
         pieces.setdefault(system_of(key), []).append((wkb, arcs))

@@ -68,9 +68,6 @@ def shapes_in_boxes(snapshot: Snapshot, boxes: Floats) -> tuple[ReachShapes, lis
 
     It takes one statement, and reads a reach once however many boxes it meets.
     """
-    if len(boxes) == 1 and sql.is_postgres():
-        rows = sql.fetch(_shapes_meeting_one(), [*boxes[0].tolist() * 2, *snapshot.visible])
-        return _as_shapes(rows), [[0] for _ in rows]
     rows = sql.fetch(_shapes_meeting(), _parameters(snapshot, boxes))
     return _as_shapes([row[:-1] for row in rows]), [orjson.loads(row[-1]) for row in rows]
 
@@ -127,13 +124,3 @@ def _shapes_meeting() -> str:
         f" FROM (SELECT key, {listed} AS boxes FROM ({pairs}) AS pairs GROUP BY key) AS met"
         f" {sql.each('watershed_reach', 'r', 'r.key = met.key')} {join_system()}"
     )
-
-
-@cache
-def _shapes_meeting_one() -> str:
-    """One box, as most requests have, needs no grouping: PostGIS merges the two indexes' rows."""
-    meets = " OR ".join(
-        f"r.{shape} && ST_MakeEnvelope(%s, %s, %s, %s, 4326)" for shape in get_args(Shape)
-    )
-    reaches = f"SELECT * FROM watershed_reach r WHERE {meets} OFFSET 0"
-    return f"SELECT {_with_shapes()} FROM ({reaches}) r {join_system()}"

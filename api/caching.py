@@ -13,9 +13,9 @@ import orjson
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseNotModified
 
-from watershed import cache, metrics
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.queries.snapshot import open_network
+from watershed.runtime import cache, metrics
 
 RELEASE = version("watershed")  # An upgrade may change how an answer is written.
 GZIP_LEVEL = 1  # Coordinates shrink little more at higher levels, for several times the time.

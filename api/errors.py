@@ -11,7 +11,7 @@ from rest_framework.exceptions import APIException
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
-from watershed.errors import ConflictError, NotFoundError, RefusedError, TooLargeError
+from watershed.core.errors import ConflictError, NotFoundError, RefusedError, TooLargeError
 
 logger = logging.getLogger(__name__)
 STATUSES = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413, RefusedError: 400}

@@ -5,7 +5,7 @@ from django.db import Error, connection
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
-from watershed import heartbeat
+from watershed.runtime import heartbeat
 
 
 @require_safe

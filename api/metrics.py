@@ -8,9 +8,9 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from api.health import part_states
-from watershed import cache
-from watershed import metrics as counts
 from watershed.models import Job, Network
+from watershed.runtime import cache
+from watershed.runtime import metrics as counts
 
 METHODS = {"GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"}
 View = Callable[[HttpRequest], HttpResponse]

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.http import QueryDict
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 
 _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 

@@ -30,14 +30,14 @@ _PEAK_OF_CHILD = (
 
 def measure(backend: Backend = "postgis") -> dict[str, float]:
     with database(backend) as folder:
-        from watershed import loading
+        from watershed.jobs import changes
 
-        loading.load("gan", [data_folder() / "gan" / "catchments.parquet"])
+        changes.load("gan", [data_folder() / "gan" / "catchments.parquet"])
         return _totals() | _batch(folder)
 
 
 def _totals() -> dict[str, float]:
-    from watershed.exports.geojson import to_json
+    from watershed.formats.exports.geojson import to_json
     from watershed.queries.outlets import at_every_reach, at_reaches
     from watershed.queries.snapshot import open_network
     from watershed.queries.totals import totals_of
@@ -58,7 +58,7 @@ def _totals() -> dict[str, float]:
 
 def _batch(folder: Path) -> dict[str, float]:
     """Compare a file of points with single queries, to GeoJSON, of the reaches they land on."""
-    from watershed.batches.running import run_batch
+    from watershed.queries.batches.running import run_batch
     from watershed.queries.delineation import watershed_geojson
     from watershed.queries.snapshot import open_network
 

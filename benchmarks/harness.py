@@ -14,7 +14,7 @@ import numpy as np
 from django.core.management import call_command
 from django.db import connections
 
-from watershed.stack.servers import PostGIS
+from watershed.serving.stack.servers import PostGIS
 
 Backend = Literal["postgis", "spatialite"]
 

@@ -11,10 +11,10 @@ import orjson
 from django.db import connection
 
 from indexing.outline import Outline
-from watershed import sql
 from watershed.queries.reaches import all_key_ranges, find_reach
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.watersheds import delineate, tiling
+from watershed.runtime import sql
 
 Rival = Callable[[str], bytes]
 """From a reach id to a GeoJSON Feature of its watershed by main paths."""
@@ -36,17 +36,17 @@ def union_rivals(snapshot: Snapshot) -> dict[str, Rival]:
         cursor.execute(f"ANALYZE {table}")
     interval = (
         f"SELECT {_UNION} FROM {table} v"
-        f" {sql.each(table, 'c', 'c.d BETWEEN v.d AND v.f')} WHERE v.reach_id = %s"
+        f" {sql.lateral_join(table, 'c', 'c.d BETWEEN v.d AND v.f')} WHERE v.reach_id = %s"
     )
     walk = (
         f"WITH RECURSIVE above AS (SELECT d FROM {table} WHERE reach_id = %s UNION ALL"
-        f" SELECT u.d FROM above {sql.each(table, 'u', 'u.downstream_id = above.d')})"
-        f" SELECT {_UNION} FROM above {sql.each(table, 'c', 'c.d = above.d')}"
+        f" SELECT u.d FROM above {sql.lateral_join(table, 'u', 'u.downstream_id = above.d')})"
+        f" SELECT {_UNION} FROM above {sql.lateral_join(table, 'c', 'c.d = above.d')}"
     )
     pieces = (
         "SELECT ST_AsGeoJSON(ST_Union(p.geometry), 15)"
-        f" FROM {sql.given('g', depth='int', low='bigint', high='bigint')} "
-        + sql.each(
+        f" FROM {sql.values_table('g', depth='int', low='bigint', high='bigint')} "
+        + sql.lateral_join(
             "watershed_levelcatchment", "p", "p.depth = g.depth AND p.key BETWEEN g.low AND g.high"
         )
     )

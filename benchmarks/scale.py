@@ -68,8 +68,8 @@ def _load(template: str, name: str, path: Path, *, copy: bool) -> dict[str, Any]
 
 
 def _stats() -> dict[str, Any]:
+    from watershed.queries.index_size import index_stats
     from watershed.queries.snapshot import open_network
-    from watershed.queries.stats import index_stats
 
     largest = _fetch("SELECT max(reach_count) FROM watershed_basin")
     return index_stats(open_network("net")) | {"largest_basin": largest}

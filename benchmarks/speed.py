@@ -27,7 +27,7 @@ PEER_AREA_TOLERANCE = 1e-4
 def measure() -> dict[str, Any]:
     with database() as folder, ExitStack() as stack:
         from benchmarks.peers.formats import Catchments, write_delineator, write_pourpoint
-        from watershed.loading import load
+        from watershed.jobs.changes import load
         from watershed.queries.snapshot import open_network
 
         generated = folder / "generated.gpkg"

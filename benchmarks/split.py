@@ -91,13 +91,13 @@ def measure_on(backend: Backend) -> dict[str, float]:
 
 def _our_answers(path: str) -> Callable[[float, float], bytes]:
     """Load the grid, and return all the work from a network's name and a point to GeoJSON."""
-    from watershed import loading
-    from watershed.exports.geojson import feature_bytes
+    from watershed.formats.exports.geojson import feature_bytes
+    from watershed.jobs import changes
     from watershed.queries.delineation import Options, watershed_features
     from watershed.queries.outlets import at_point
     from watershed.queries.snapshot import open_network
 
-    loading.load("gan", [path])
+    changes.load("gan", [path])
 
     def answer(lon: float, lat: float) -> bytes:
         snapshot = open_network("gan")

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.generate import write_network
 from benchmarks.harness import Backend, database, race, show
-from watershed.tiles.grid import MAX_ZOOM, WORLD_BITS, to_world
+from watershed.formats.tiles.grid import MAX_ZOOM, WORLD_BITS, to_world
 
 REACHES = 15_000
 TILES_OF_A_ZOOM = 150
@@ -28,12 +28,12 @@ def measure(backend: Backend = "postgis") -> dict[str, float]:
     with database(backend) as folder:
         from django.test import Client
 
-        from watershed import loading
+        from watershed.jobs import changes
         from watershed.models import Reach
         from watershed.queries.snapshot import open_network
 
         write_network(folder / "basin.gpkg", REACHES, layout="basin", flowlines=True)
-        loading.load("basin", [folder / "basin.gpkg"])
+        changes.load("basin", [folder / "basin.gpkg"])
         bounds = open_network("basin").summary["bounds"]
         largest = Reach.objects.order_by("-upstream_km2")[0].reach_id
         client = Client(SERVER_NAME="localhost")

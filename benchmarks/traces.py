@@ -33,8 +33,8 @@ def measure(size: int = 500_000, backend: Backend = "postgis") -> dict[str, floa
     with database(backend) as folder:
         from django.test import Client
 
-        from watershed.loading import load
-        from watershed.sites.loading import load_sites
+        from watershed.importers.sites.loading import load_sites
+        from watershed.jobs.changes import load
 
         for name, count in (("small", SMALL), ("large", size)):
             load(name, [write_river(folder / f"{name}.csv", count)])

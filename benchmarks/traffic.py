@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import data_folder, summarise
 from benchmarks.memory import family, memory_gib
-from watershed.stack.local import Stack
+from watershed.serving.stack.local import Stack
 
 REQUESTS = 50_000
 CLIENTS = 4

@@ -18,7 +18,7 @@ import psycopg
 
 from benchmarks.generate import write_network
 from benchmarks.harness import show
-from watershed.stack.local import Stack
+from watershed.serving.stack.local import Stack
 
 CATCHMENTS = 100_000
 BASINS = 64

@@ -10,7 +10,7 @@ from django.core.management import ManagementUtility, get_commands
 from django.db import DatabaseError
 
 from watershed.backends.preparation import explain_database_error, prepare_embedded_database
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 
 REFUSED, WRONG_CALL, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 HELP_FLAGS = {"-h", "--help"}

@@ -9,7 +9,7 @@ import shapely
 from indexing.outline import Outline
 from watershed.queries.sites import SiteRecord, SourceRecord
 from watershed.queries.trace_features import Json, feature, line_geometry, point_geometry
-from watershed.queries.traces import Visit
+from watershed.queries.traces import TracedReach
 
 COMID = "comid"
 COMID_TITLE = "NHDPlus comid"
@@ -34,7 +34,7 @@ def listing(link: str, first: tuple[str, str], sources: list[SourceRecord]) -> l
     ]
 
 
-def reach(base: str, visit: Visit) -> Json:
+def reach(base: str, visit: TracedReach) -> Json:
     properties = {
         "identifier": visit.reach_id,
         "comid": visit.reach_id,
@@ -45,7 +45,7 @@ def reach(base: str, visit: Visit) -> Json:
     return _feature(visit.reach_id, line_geometry(visit.flowline), properties)
 
 
-def flowline(visit: Visit) -> Json:
+def flowline(visit: TracedReach) -> Json:
     properties = {"nhdplus_comid": visit.reach_id}
     return _feature(visit.reach_id, line_geometry(visit.flowline), properties)
 
@@ -68,7 +68,7 @@ def site(base: str, found: SiteRecord, *, geometry: bool = True) -> Json:
 
 
 def hydrolocation(
-    base: str, visit: Visit, measure: float | None, placed: Any, given: Any
+    base: str, visit: TracedReach, measure: float | None, placed: Any, given: Any
 ) -> list[Json]:
     indexed = {
         "source": "indexed",

@@ -5,7 +5,7 @@ import re
 
 from django.http import QueryDict
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.queries.outside import coordinate_fault
 
 FORMATS = ("json", "jsonld", "html")

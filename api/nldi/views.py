@@ -13,17 +13,17 @@ from api.nldi.bodies import COMID
 from api.views.site_view import GEOJSON, SiteView, json_response
 from indexing import finishing
 from indexing.referencing import cut_line, locate_along, measure_at, points_along
-from watershed.errors import NotFoundError, RefusedError
-from watershed.files.ids import normalise_id
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.ids import normalise_id
 from watershed.queries import sites, traces
-from watershed.queries.courses import read_courses
+from watershed.queries.flowlines import read_flowlines
 from watershed.queries.outlets import at_site
 from watershed.queries.points import catchment_at
 from watershed.queries.sites import SiteRecord
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.splitting import check_can_split, split_at
 from watershed.queries.trace_features import Json, paged_collection
-from watershed.queries.traces import PAGE, Start, Trace, Visit
+from watershed.queries.traces import PAGE, Start, Trace, TracedReach
 from watershed.queries.watersheds import watershed_of
 
 DEFAULT_KM = {"UM": 100_000, "DM": 100_000, "UT": 100, "DD": 100}
@@ -70,14 +70,14 @@ class NldiView(SiteView):
             hint = "An empty `distance=` is no limit."
             raise RefusedError(f"{error.detail} {hint}", code=error.code) from None
 
-    def reach_at_point(self, snapshot: Snapshot) -> tuple[Visit, tuple[float, float]]:
+    def reach_at_point(self, snapshot: Snapshot) -> tuple[TracedReach, tuple[float, float]]:
         lon, lat = parameters.coordinates(self.query)
         if (reach := catchment_at(snapshot, lon, lat)) is None:
             raise NotFoundError(
                 f"No catchment of {snapshot.name!r} holds POINT({lon:.10g} {lat:.10g}). "
                 "Longitude comes first."
             )
-        return traces.read_visits([reach.key])[0], (lon, lat)
+        return traces.read_traced_reaches([reach.key])[0], (lon, lat)
 
     def position(self, snapshot: Snapshot) -> HttpResponseBase:
         return _features([bodies.reach(self.base(snapshot), self.reach_at_point(snapshot)[0])])
@@ -121,7 +121,7 @@ class Hydrolocation(NldiView):
         visit, given = self.reach_at_point(snapshot)
         placed, measure = given, None
         if visit.flowline is not None:
-            lines, low, high = read_courses([visit.key])
+            lines, low, high = read_flowlines([visit.key])
             along = locate_along(lines, np.array([given]))
             placed = tuple(points_along(lines, along)[0])
             measure = round(float(measure_at(along, low, high)[0]), 5)
@@ -138,7 +138,10 @@ class SourceFeatures(NldiView):
             return _features([bodies.site(base, site) for site in found])
         keys = traces.keys_by_id(snapshot, offset, limit or snapshot.summary["reaches"])
         pages = (
-            [bodies.reach(base, visit) for visit in traces.read_visits(keys[at : at + PAGE])]
+            [
+                bodies.reach(base, visit)
+                for visit in traces.read_traced_reaches(keys[at : at + PAGE])
+            ]
             for at in range(0, len(keys), PAGE)
         )
         return _collection(pages, streamed=len(keys) > PAGE)
@@ -153,7 +156,7 @@ class OneFeature(NldiView):
         if identifier == "position":
             return self.position(snapshot)
         key = _origin(snapshot, source, identifier).start.record.key
-        return _features([bodies.reach(base, traces.read_visits([key])[0])])
+        return _features([bodies.reach(base, traces.read_traced_reaches([key])[0])])
 
 
 @schema.basin
@@ -224,12 +227,12 @@ def _origin(snapshot: Snapshot, source: str, identifier: str) -> Origin:
     return Origin(traces.find_start(snapshot, site.reach_id), site)
 
 
-def _trimmed(visit: Visit, site: SiteRecord, upstream: bool, tolerance: float) -> Visit:
+def _trimmed(visit: TracedReach, site: SiteRecord, upstream: bool, tolerance: float) -> TracedReach:
     if visit.flowline is None or site.along is None or not site.measure:
         return visit
     if (site.measure if upstream else 100 - site.measure) < tolerance:
         return visit
-    line = read_courses([visit.key]).lines[0]
+    line = read_flowlines([visit.key]).lines[0]
     kept = cut_line(line, 0, site.along) if upstream else cut_line(line, site.along, 1)
     return visit._replace(flowline=shapely.to_wkb(kept, byte_order=1))
 

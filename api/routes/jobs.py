@@ -1,6 +1,5 @@
 from django.urls import path
 
-import watershed.celery  # noqa: F401  The schedules' admin lists and runs this application's tasks.
 from api.views.jobs import JobCancel, JobDetail, JobList, JobResult, JobRetry, submission_view
 from watershed.models import Job
 

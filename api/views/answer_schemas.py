@@ -7,7 +7,7 @@ from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schem
 from rest_framework import serializers
 
 from api.errors import ErrorSerializer
-from watershed.exports.files import FORMATS
+from watershed.formats.exports.files import FORMATS
 from watershed.queries.points import DEFAULT_RADIUS_M, MAX_RADIUS_M
 
 _TEXTS = {"type": "array", "items": {"type": "string"}}

@@ -8,12 +8,12 @@ from django.http import HttpRequest, HttpResponse
 from api.parameters import Query
 from api.views import answer_schemas as schemas
 from api.views.lean import LeanView, snapshot_of
-from watershed.errors import RefusedError
-from watershed.exports.files import FORMATS, Format, export_bytes, format_named
-from watershed.exports.geojson import Feature, feature_bytes, to_json
-from watershed.files.crs import parse_crs
-from watershed.files.ids import normalise_id
-from watershed.projection import LONLAT
+from watershed.core.errors import RefusedError
+from watershed.core.ids import normalise_id
+from watershed.core.projection import LONLAT
+from watershed.formats.exports.files import FORMATS, Format, export_bytes, format_named
+from watershed.formats.exports.geojson import Feature, feature_bytes, to_json
+from watershed.formats.files.crs import parse_crs
 from watershed.queries import outlets
 from watershed.queries.delineation import Options, watershed_features, watershed_geojson
 from watershed.queries.outlets import Outlet

@@ -17,7 +17,7 @@ from rest_framework.views import APIView
 from api.errors import ErrorSerializer
 from api.views.job_schemas import JOB_EXAMPLE, JobFilter, JobSerializer, request_serializer
 from api.views.traces import Sources
-from watershed.errors import ConflictError, NotFoundError, RefusedError
+from watershed.core.errors import ConflictError, NotFoundError, RefusedError
 from watershed.jobs import control
 from watershed.jobs.kinds import KINDS
 from watershed.models import Job

@@ -10,8 +10,8 @@ from rest_framework.views import APIView
 
 from api.errors import ErrorSerializer
 from api.views.jobs import submit_job, submits
-from watershed.errors import NotFoundError
-from watershed.files.ids import normalise_id
+from watershed.core.errors import NotFoundError
+from watershed.core.ids import normalise_id
 from watershed.models import Job
 from watershed.queries.catalogue import describe_network, describe_reach, network_names
 from watershed.queries.snapshot import open_network

@@ -6,7 +6,7 @@ from django.shortcuts import render
 from django.urls import reverse
 from django.views.decorators.http import require_safe
 
-from watershed.exports.files import FORMATS
+from watershed.formats.exports.files import FORMATS
 
 _FORMAT_TITLES = {
     "geojson": "GeoJSON",

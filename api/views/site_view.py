@@ -6,8 +6,8 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
 from api.views.lean import LeanView
-from watershed.exports.files import FORMATS
-from watershed.exports.geojson import to_json
+from watershed.formats.exports.files import FORMATS
+from watershed.formats.exports.geojson import to_json
 from watershed.queries.sites import with_sites
 
 GEOJSON = FORMATS["geojson"].media_type

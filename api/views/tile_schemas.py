@@ -5,8 +5,8 @@ from drf_spectacular.utils import OpenApiExample, OpenApiParameter, OpenApiRespo
 from rest_framework import serializers
 
 from api.errors import ErrorSerializer
+from watershed.formats.tiles.grid import MAX_ZOOM
 from watershed.queries.points import DEFAULT_RADIUS_M, MAX_RADIUS_M
-from watershed.tiles.grid import MAX_ZOOM
 
 TILE, GEOJSON = "application/vnd.mapbox-vector-tile", "application/geo+json"
 _ERRORS = {(status, "application/json"): ErrorSerializer for status in (400, 404, 409)}

@@ -7,16 +7,16 @@ from django.http import HttpRequest, HttpResponse
 from api.parameters import Query
 from api.views import tile_schemas as schemas
 from api.views.lean import LeanView, snapshot_of
-from watershed.errors import NotFoundError, RefusedError
-from watershed.exports.geojson import to_json
-from watershed.files.ids import normalise_id
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.ids import normalise_id
+from watershed.formats.exports.geojson import to_json
+from watershed.formats.tiles.features import KEYS
+from watershed.formats.tiles.grid import MAX_LATITUDE
+from watershed.formats.tiles.thinning import DEEPEST_DETAIL
 from watershed.queries.pieces import pieces_of
 from watershed.queries.points import DEFAULT_RADIUS_M, snap_points
 from watershed.queries.search import search
 from watershed.queries.tiles import vector_tile
-from watershed.tiles.features import KEYS
-from watershed.tiles.grid import MAX_LATITUDE
-from watershed.tiles.thinning import DEEPEST_DETAIL
 
 
 class Tile(LeanView):

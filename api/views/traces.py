@@ -11,16 +11,16 @@ from api.views import trace_schemas as schemas
 from api.views.answers import totals_response, watershed_response
 from api.views.site_view import GEOJSON, SiteView, json_response
 from api.views.trace_schemas import DEFAULT_LIMIT, MAX_LIMIT
-from watershed.errors import RefusedError
-from watershed.files.ids import normalise_id
+from watershed.core.errors import RefusedError
+from watershed.core.ids import normalise_id
 from watershed.queries import sites
 from watershed.queries import trace_features as features
 from watershed.queries.barriers import measure_barriers
+from watershed.queries.network_paths import path_between
 from watershed.queries.outlets import at_site
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.trace_features import Json
-from watershed.queries.traces import Trace, navigate, parse_mode, read_visits
-from watershed.queries.ways import way_between
+from watershed.queries.traces import Trace, navigate, parse_mode, read_traced_reaches
 
 _MAX_OFFSET = 2**53
 
@@ -70,8 +70,8 @@ class WayTo(PagedView):
     def answer(self, snapshot: Snapshot, reach_id: str) -> HttpResponse:
         query, page = self.read_query("to")
         to_id = normalise_id(_required(query, "to", "the reach to go to"))
-        way = way_between(snapshot, normalise_id(reach_id), to_id)
-        return _trace_response(snapshot, way, page, features.way_members(way, to_id))
+        way = path_between(snapshot, normalise_id(reach_id), to_id)
+        return _trace_response(snapshot, way, page, features.path_members(way, to_id))
 
 
 @schemas.reach_sites
@@ -162,7 +162,7 @@ def _trace_response(snapshot: Snapshot, trace: Trace, page: Page, members: Json)
     return page.respond(
         len(trace),
         {"network": snapshot.name, "reach_id": trace.start.record.reach_id, **members},
-        [features.reach_feature(trace, visit) for visit in read_visits(keys)],
+        [features.reach_feature(trace, visit) for visit in read_traced_reaches(keys)],
         sites=[site["properties"] for site in passed],
     )
 

@@ -13,9 +13,9 @@ import pyogrio.raw
 import shapely
 
 from indexing.arrays import NONE, Floats, Geometries, Ints
-from watershed import sql
 from watershed.queries.reaches import all_key_ranges
 from watershed.queries.snapshot import Snapshot
+from watershed.runtime import sql
 
 # delineator finds its files by a point's region, and the Gan River lies in this one.
 MEGABASIN = 43

@@ -15,7 +15,7 @@ from rest_framework.authtoken.models import Token
 
 from api import urls
 from tests.support.chain import write_chain
-from watershed import loading
+from watershed.jobs import changes
 
 pytestmark = pytest.mark.django_db
 SAMPLES = ("1", "chain", "UM", "auth", str(uuid.UUID(int=1)), "json")
@@ -58,7 +58,7 @@ def addresses(settings):
 
 @pytest.fixture
 def chain(tmp_path):
-    loading.load("chain", [write_chain(tmp_path / "chain.geojson", 3)])
+    changes.load("chain", [write_chain(tmp_path / "chain.geojson", 3)])
 
 
 def caller(kind, *, staff=False, active=True):

@@ -4,7 +4,9 @@ import pytest
 from django.core.management import call_command
 
 from tests.support.chain import write_chain
-from watershed import cache, loading
+from watershed.jobs import changes
+from watershed.jobs.warming import warm
+from watershed.runtime import cache
 
 pytestmark = pytest.mark.django_db
 REACH = "/api/v1/networks/chain/reaches/3/"
@@ -20,7 +22,7 @@ def load(request, settings, tmp_path):
 
     def load(mode, length=4, value=1):
         path = write_chain(tmp_path / "chain.geojson", length, value=value)
-        loading.load("chain", [path], mode=mode)
+        changes.load("chain", [path], mode=mode)
 
     load("create")
     return load
@@ -102,7 +104,7 @@ def test_the_most_asked_answers_are_ready_after_a_change(client, settings, load)
         client.get(WATERSHED, headers=GZIP)
     client.get(TOTALS)
     load("replace", value=5)
-    assert cache.warm("chain") == 2
+    assert warm("chain") == 2
     warmed = client.get(TOTALS + "?stop_at=1")
     assert (warmed["X-Cache"], total(warmed)) == ("HIT", 10)
     assert client.get(WATERSHED, headers=GZIP)["X-Cache"] == "HIT"
@@ -112,5 +114,5 @@ def test_the_most_asked_answers_are_ready_after_a_change(client, settings, load)
 def test_warming_passes_over_a_reach_that_is_gone(client, load):
     client.get(WATERSHED)
     load("replace", length=2)
-    assert cache.warm("chain") == 0
+    assert warm("chain") == 0
     assert client.get(WATERSHED).status_code == 404

@@ -13,7 +13,7 @@ from django.test import Client
 from tests.support.chain import write_chain
 from tests.support.jobs import run_jobs, upload
 from tests.support.networks import CRS, Sample, km, square
-from watershed.exports.files import FORMATS
+from watershed.formats.exports.files import FORMATS
 from watershed.jobs.options import RESULT_FORMATS
 from watershed.models import Job
 

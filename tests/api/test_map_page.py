@@ -14,10 +14,10 @@ from shapely.geometry import shape
 from tests.support.browser import PHONE, browser, leaves_loopback, open_page  # noqa: F401
 from tests.support.map_page import MapPage
 from tests.support.networks import Sample, lonlat, square
-from watershed.demo import write_demo
-from watershed.exports.files import FORMATS
-from watershed.sites.loading import load_sites
-from watershed.sites.options import SiteOptions
+from watershed.formats.exports.files import FORMATS
+from watershed.formats.options import SiteOptions
+from watershed.importers.sites.loading import load_sites
+from watershed.serving.demo import write_demo
 
 # The page is the same on both databases, so once is enough.
 pytestmark = [pytest.mark.stack, pytest.mark.django_db(transaction=True)]

@@ -15,8 +15,8 @@ from tests.support.networks import (
     random_sample,
     square,
 )
+from watershed.importers.sites.loading import load_sites
 from watershed.queries import pieces
-from watershed.sites.loading import load_sites
 
 NET = "/api/v1/networks/net"
 

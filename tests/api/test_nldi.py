@@ -6,9 +6,9 @@ import shapely
 
 from tests.support.networks import Sample, assert_same_land, in_crs, lonlat
 from tests.support.sites import valley, write_table
+from watershed.formats.options import SiteOptions
+from watershed.importers.sites.loading import load_sites
 from watershed.queries import traces
-from watershed.sites.loading import load_sites
-from watershed.sites.options import SiteOptions
 
 B = "http://testserver/nldi/net/linked-data"
 

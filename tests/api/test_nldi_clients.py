@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.networks import CRS, lonlat
 from tests.support.sites import valley, write_table
-from watershed.sites.loading import load_sites
+from watershed.importers.sites.loading import load_sites
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from rest_framework.authtoken.models import Token
 
 from tests.support.browser import browser, open_page  # noqa: F401
 from tests.support.networks import lonlat, random_sample
-from watershed.sites.loading import load_sites
+from watershed.importers.sites.loading import load_sites
 
 CHECKS = (
     "not_a_server_error",

@@ -14,10 +14,10 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks.generate import write_network
 from tests.support.networks import CRS, Sample, in_crs, km, lonlat, random_sample, square
 from tests.support.tiles import HALF_WORLD, Tile, decode, tiles_over, to_mercator
-from watershed import loading
-from watershed.build import generations
+from watershed.builder import generations
+from watershed.formats.tiles import fitting, thinning
+from watershed.jobs import changes
 from watershed.models import Reach, RiverName, TileBlock
-from watershed.tiles import fitting, thinning
 
 from_sample = Transformer.from_crs(CRS, "EPSG:3857", always_xy=True).transform
 
@@ -214,7 +214,7 @@ def test_tiles_follow_generations_and_leave_other_basins_alone(load, read):
     assert kept <= set(TileBlock.objects.values_list("pk", flat=True))
 
     load(Sample({"C": []}, {"C": square(2, 0)}), mode="replace")
-    loading.reindex("net")
+    changes.reindex("net")
     assert ids(read(tile)["catchments"]) == ["C"]
     generations.clear_old(first.network, timedelta(0))
     assert TileBlock.objects.filter(network=first.network).values("system").distinct().count() == 1
@@ -237,8 +237,8 @@ def test_a_crowded_tile_keeps_its_largest_features(load, read, monkeypatch):
 def test_a_tile_is_one_read_by_an_index(load, django_assert_num_queries):
     from django.db import connection
 
-    from watershed import sql
     from watershed.queries.tiles import vector_tile
+    from watershed.runtime import sql
 
     snapshot = load(random_sample(3))
     with django_assert_num_queries(1):

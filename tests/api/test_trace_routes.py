@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.networks import random_sample
 from tests.support.sites import valley, write_table
-from watershed.sites.loading import load_sites
+from watershed.importers.sites.loading import load_sites
 
 NET = "/api/v1/networks/net"
 

@@ -11,8 +11,8 @@ from django.core.management import call_command
 def load(db, tmp_path):
     """`load(sample_or_path, name="net", mode=…, base=…, **ReadOptions)` returns the snapshot."""
     from tests.support.networks import Sample
-    from watershed import loading
-    from watershed.importers.dataset import ReadOptions
+    from watershed.formats.options import ReadOptions
+    from watershed.jobs import changes
     from watershed.queries.snapshot import open_network
 
     numbers = count()
@@ -23,7 +23,7 @@ def load(db, tmp_path):
                 options.setdefault("fraction_field", "fraction")
             source = source.write(tmp_path / f"sample{next(numbers)}.gpkg")
         paths = source if isinstance(source, list) else [source]
-        load.report = loading.load(name, paths, ReadOptions(**options), mode=mode, base=base)
+        load.report = changes.load(name, paths, ReadOptions(**options), mode=mode, base=base)
         load.warnings = {warning["code"]: warning for warning in load.report["warnings"]}
         return open_network(name)
 

@@ -9,9 +9,10 @@ import pyogrio
 import shapely
 from pyproj import CRS
 
-from watershed.importers import read_dataset
-from watershed.importers.dataset import JUNCTION_PREFIX, ReadOptions
-from watershed.report import Report
+from watershed.core.report import Report
+from watershed.formats.dataset import JUNCTION_PREFIX
+from watershed.formats.options import ReadOptions
+from watershed.importers.reader import read_dataset
 
 EQUAL_AREA = "EPSG:5070"
 ORIGIN = (500_000, 1_500_000)

@@ -5,8 +5,8 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from watershed.stack.local import Stack
-from watershed.stack.servers import PostGIS, Redis
+from watershed.serving.stack.local import Stack
+from watershed.serving.stack.servers import PostGIS, Redis
 
 
 def scratch_folder():

@@ -8,7 +8,7 @@ import os
 import shutil
 
 from tests.support.servers import scratch_folder
-from watershed.stack.servers import PostGIS
+from watershed.serving.stack.servers import PostGIS
 
 for name in list(os.environ):
     ours = name.startswith("WATERSHED_") and not name.startswith("WATERSHED_TEST_")

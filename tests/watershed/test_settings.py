@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from watershed.serving.stack.process import free_port
 from watershed.settings.environment import Environment
-from watershed.stack.process import free_port
 
 ROOT = Path(__file__).parents[2]
 

@@ -12,7 +12,7 @@ from watershed.admin.display import Table, address, map_address
 from watershed.admin.networks import live, live_networks
 from watershed.admin.pages import PagesAdmin, whole_number
 from watershed.admin.paging import Cursor, Page, live_systems, page_of_keys, page_of_network
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.models import Network, Reach
 
 if TYPE_CHECKING:
@@ -28,8 +28,8 @@ def cursor_of(request: HttpRequest) -> Cursor:
 
 
 def find_reach(network: Network, typed: str) -> Reach | None:
-    from watershed.files.ids import normalise_id
-    from watershed.queries.snapshot import storable
+    from watershed.core.ids import normalise_id
+    from watershed.core.names import storable
 
     if not storable(typed):
         return None

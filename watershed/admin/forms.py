@@ -9,8 +9,8 @@ from django.http import HttpRequest
 
 from indexing.grids.codes import CONVENTIONS
 from watershed.admin import rights
-from watershed.admin.wording import Action, label, without_flags
-from watershed.errors import RefusedError
+from watershed.admin.captions import Action, label, without_flags
+from watershed.core.errors import RefusedError
 from watershed.jobs.options import OPTIONS, Option
 from watershed.models import Job, Network
 from watershed.models.networks import MAX_NAME_LENGTH, validate_network_name

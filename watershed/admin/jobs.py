@@ -9,10 +9,10 @@ from django.shortcuts import redirect
 from django.urls import URLPattern
 from django.views.decorators.http import require_POST
 
-from watershed.admin import rights, wording
+from watershed.admin import captions, rights
 from watershed.admin.display import address, job_status, link, listed, map_address, moment, number
 from watershed.admin.pages import PagesAdmin, require
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.models import Job, Network
 
 if TYPE_CHECKING:
@@ -104,8 +104,8 @@ class JobAdmin(PagesAdmin):
             form=form,
             unfinished=job.status in Job.UNFINISHED,
             may_control=rights.may_start(request, job.kind, job.network),
-            error=job.error and wording.without_flags(job.kind, job.error["detail"]),
-            figures=list(wording.figures(report)),
+            error=job.error and captions.without_flags(job.kind, job.error["detail"]),
+            figures=list(captions.figures(report)),
             problems=report.get("problems"),
             warnings=warning_rows(report.get("warnings", ()), job.kind),
             facts=_facts(job, network),
@@ -119,7 +119,7 @@ def warning_rows(warnings: Any, kind: str = Job.Kind.IMPORT) -> list[dict[str, A
         {
             **warning,
             "count": number(warning["count"]),
-            "message": wording.without_flags(kind, warning["message"]),
+            "message": captions.without_flags(kind, warning["message"]),
             "more": warning["count"] > len(warning["examples"]) > 0,
         }
         for warning in warnings
@@ -132,7 +132,7 @@ def _facts(job: Job, network: Network | None) -> list[tuple[str, Any]]:
         "Network": link(network, address("network_change", network.pk)) if network else job.network,
         "Files": job.uploads and listed(job.file_names),
         "Folder": job.folder,
-        **{wording.label(name): wording.plain(value) for name, value in job.options.items()},
+        **{captions.label(name): captions.plain(value) for name, value in job.options.items()},
         "Submitted": moment(job.created),
         "By": job.submitted_by,
         "Took": took and f"{took:,.1f} s",

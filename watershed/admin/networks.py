@@ -10,6 +10,7 @@ from django.shortcuts import redirect
 from django.urls import URLPattern
 
 from watershed.admin import rights
+from watershed.admin.captions import ACTIONS, IMPORT, Action
 from watershed.admin.display import (
     NOTHING,
     Table,
@@ -24,8 +25,7 @@ from watershed.admin.display import (
 )
 from watershed.admin.jobs import warning_rows
 from watershed.admin.pages import PagesAdmin, require, whole_number
-from watershed.admin.wording import ACTIONS, IMPORT, Action
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.models import Generation, Job, Network, SiteSource, Source, WatchedFolder
 
 if TYPE_CHECKING:

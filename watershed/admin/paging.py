@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet
 
-from watershed.keys import key_ranges, system_of
+from watershed.core.keys import key_ranges, system_of
 from watershed.models import Generation, RiverSystem
 
 PAGE = 50

@@ -13,7 +13,7 @@ from django_celery_beat.models import ClockedSchedule, PeriodicTask, SolarSchedu
 
 from watershed.admin.display import moment
 from watershed.admin.pages import TitledAdmin
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.models import Job
 
 TASKS = {
@@ -33,7 +33,7 @@ admin.site.unregister([PeriodicTask, ClockedSchedule, SolarSchedule])
 
 
 def _function(task: str) -> Any:
-    from watershed.tasks import app
+    from watershed.jobs.tasks import app
 
     return app.tasks[task].run
 

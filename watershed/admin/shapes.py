@@ -9,13 +9,13 @@ import shapely
 from django.urls import reverse
 
 from indexing.levels import tiling_depths
-from watershed import sql
 from watershed.admin.display import address
 from watershed.admin.networks import live
 from watershed.models import Network, Reach
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import open_network
 from watershed.queries.watersheds import delineate
+from watershed.runtime import sql
 
 Shape: TypeAlias = shapely.Geometry | None
 Drawing = dict[str, list[Shape]]
@@ -67,9 +67,11 @@ def other_pieces(network: Network, reach: Reach) -> list[Shape]:
 def tiling_keys(network: Network, reach: Reach) -> list[int]:
     """Return the keys of the pieces that tile a reach's watershed by main paths."""
     depths = tiling_depths(reach.depth, reach.deepest, live(network).base)
-    run = sql.each("watershed_levelcatchment", "p", "p.depth = g.depth AND p.key BETWEEN %s AND %s")
+    run = sql.lateral_join(
+        "watershed_levelcatchment", "p", "p.depth = g.depth AND p.key BETWEEN %s AND %s"
+    )
     parameters = [*sql.rows([(depth,) for depth in depths]), reach.key, reach.last]
-    found = sql.fetch(f"SELECT p.key FROM {sql.given('g', depth='int')} {run}", parameters)
+    found = sql.fetch(f"SELECT p.key FROM {sql.values_table('g', depth='int')} {run}", parameters)
     return [key for (key,) in found]
 
 

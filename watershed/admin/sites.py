@@ -10,7 +10,7 @@ from watershed.admin.browsing import cursor_of
 from watershed.admin.display import NOTHING, Table, address, link, moment, number
 from watershed.admin.pages import PagesAdmin, require, whole_number
 from watershed.admin.paging import Page, page_of_spans
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.models import Job, Site, SiteSource
 
 
@@ -34,7 +34,7 @@ class SiteSourceAdmin(PagesAdmin):
 
     def show(self, request: HttpRequest, pk: str) -> HttpResponse:
         """List a set's sites; a POST removes the set."""
-        from watershed.queries.snapshot import storable
+        from watershed.core.names import storable
 
         source = SiteSource.objects.filter(pk=whole_number(pk) or 0).first()
         if source is None:
@@ -63,7 +63,7 @@ class SiteSourceAdmin(PagesAdmin):
 
 
 def _remove(request: HttpRequest, source: SiteSource) -> HttpResponse:
-    from watershed.sites.loading import delete_sites
+    from watershed.importers.sites.loading import delete_sites
 
     try:
         delete_sites(source.network.name, source.name)

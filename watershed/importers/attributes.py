@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from watershed.files.layer import Layer
-from watershed.files.values import (
+from watershed.core.report import Report
+from watershed.formats.files.layer import Layer
+from watershed.formats.files.values import (
     MISSING_NUMBERS,
     NotNumbersError,
     is_missing,
@@ -17,7 +18,6 @@ from watershed.files.values import (
     is_text,
     to_text,
 )
-from watershed.report import Report
 
 _NUMBER_LIKE = r"^[-+−－]?[\pN.,][\pN.,．'’eE+\-\pZ]*$"
 _NOT_A_MEASURE = re.compile(

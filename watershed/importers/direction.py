@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
-from watershed.files.layer import Layer
+from watershed.formats.files.layer import Layer
 from watershed.importers.rows import positions
 
 

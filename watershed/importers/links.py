@@ -5,9 +5,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from watershed.errors import BadFileError
-from watershed.files.values import MISSING_WORDS, NO_TEXT, to_mask
-from watershed.importers.dataset import JUNCTION_PREFIX, LINK_SCHEMA
+from watershed.core.errors import BadFileError
+from watershed.formats.dataset import JUNCTION_PREFIX, LINK_SCHEMA
+from watershed.formats.files.values import MISSING_WORDS, NO_TEXT, to_mask
 from watershed.importers.rows import Rows, first_rows
 
 Mask = NDArray[np.bool_]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from watershed.files.values import NO_TEXT
+from watershed.formats.files.values import NO_TEXT
 from watershed.importers.links import (
     by_downstream_id,
     distinct,

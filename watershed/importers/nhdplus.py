@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from watershed.files.values import to_mask
+from watershed.formats.files.values import to_mask
 from watershed.importers.links import (
     Mask,
     by_downstream_id,

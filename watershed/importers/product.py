@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Literal
 
 import pyarrow as pa
 
-from watershed.files.layer import Layer
-from watershed.files.values import MISSING_NUMBERS
+from watershed.formats.files.layer import Layer
+from watershed.formats.files.values import MISSING_NUMBERS
 
 if TYPE_CHECKING:
     from watershed.importers.rows import Rows

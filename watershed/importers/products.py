@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from watershed.errors import BadFileError
-from watershed.files.values import MISSING_NUMBERS, NO_TEXT, to_mask
+from watershed.core.errors import BadFileError
+from watershed.formats.files.values import MISSING_NUMBERS, NO_TEXT, to_mask
 from watershed.importers.links import by_downstream_id, by_nodes, downstream_targets
 from watershed.importers.nextgen import NEXTGEN
 from watershed.importers.nhdplus import NHDPLUS_HR, NHDPLUS_V2

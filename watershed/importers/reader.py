@@ -10,24 +10,25 @@ import pyarrow.compute as pc
 import shapely
 from numpy.typing import NDArray
 
-from watershed.errors import BadFileError
-from watershed.files.containers import (
+from watershed.core.errors import BadFileError
+from watershed.core.report import Report
+from watershed.formats.dataset import REACH_SCHEMA, Dataset, ShapeBatch
+from watershed.formats.files.containers import (
     no_layers,
     open_contents,
     report_encodings,
     report_unread,
     select_layers,
 )
-from watershed.files.crs import parse_crs, resolve_crs
-from watershed.files.layer import Layer, UnknownColumnsError
-from watershed.files.values import NO_TEXT, to_mask
+from watershed.formats.files.crs import parse_crs, resolve_crs
+from watershed.formats.files.layer import Layer, UnknownColumnsError
+from watershed.formats.files.values import NO_TEXT, to_mask
+from watershed.formats.options import ReadOptions
 from watershed.importers.attributes import read_measure
-from watershed.importers.dataset import REACH_SCHEMA, Dataset, ReadOptions, ShapeBatch
 from watershed.importers.direction import is_drawn_upstream
 from watershed.importers.recognise import candidates, recognise
 from watershed.importers.rows import Rows, Source
 from watershed.importers.shapes import stream_shapes, tidy_shapes
-from watershed.report import Report
 
 
 @contextmanager
@@ -37,7 +38,7 @@ def read_dataset(paths: Sequence[Path], options: ReadOptions, report: Report) ->
     is_grid = (options.format or "").lower() == "grid"
     with open_contents(paths, () if is_grid else _expected_columns(options)) as contents:
         if contents.rasters and (is_grid or not contents.layers):
-            from watershed.grids.network import read_grid_dataset
+            from watershed.importers.grids.network import read_grid_dataset
 
             with read_grid_dataset(contents.rasters, options, report) as dataset:
                 yield dataset

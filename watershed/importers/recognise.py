@@ -5,10 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from watershed.errors import BadFileError, RefusedError
-from watershed.files.layer import Layer, UnknownColumnsError
-from watershed.importers import FORMAT_NAMES
-from watershed.importers.dataset import ReadOptions
+from watershed.core.errors import BadFileError, RefusedError
+from watershed.formats.files.layer import Layer, UnknownColumnsError
+from watershed.formats.options import FORMAT_NAMES, ReadOptions
 from watershed.importers.product import Part, Product, find
 from watershed.importers.products import GENERIC, PRODUCTS
 

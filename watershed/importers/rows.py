@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from watershed.errors import BadFileError
-from watershed.files.layer import Layer
-from watershed.files.values import flat, is_text, to_mask, to_text
+from watershed.core.errors import BadFileError
+from watershed.core.report import Report
+from watershed.formats.files.layer import Layer
+from watershed.formats.files.values import flat, is_text, to_mask, to_text
+from watershed.formats.options import ReadOptions
 from watershed.importers.attributes import measure_columns
-from watershed.importers.dataset import ReadOptions
 from watershed.importers.product import Part, Product, find
-from watershed.report import Report
 
 _TOTAL = re.compile(r"(?:grand )?(?:total[es]?|sum|summe|gesamt|totaal):?", re.I)
 

@@ -7,10 +7,10 @@ import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
-from watershed.files.crs import report_crs, resolve_crs
-from watershed.files.layer import Layer
-from watershed.importers.dataset import ShapeBatch, ShapeKind
-from watershed.report import Report
+from watershed.core.report import Report
+from watershed.formats.dataset import ShapeBatch, ShapeKind
+from watershed.formats.files.crs import report_crs, resolve_crs
+from watershed.formats.files.layer import Layer
 
 Shapes = NDArray[np.object_]
 

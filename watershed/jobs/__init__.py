@@ -1,4 +1,1 @@
-"""Background jobs. The database holds all of their state, and the broker only wakes workers.
-
-`control` submits, cancels and retries; `execution` runs one task; `sweep` finds lost ones.
-"""
+"""Runs a change, here or on workers, one at a time for each network."""

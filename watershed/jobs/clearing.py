@@ -4,9 +4,8 @@ from datetime import timedelta
 
 from django.utils import timezone
 
-from watershed import locks
-from watershed.build import generations
-from watershed.jobs import files, states
+from watershed.builder import generations
+from watershed.jobs import files, locks, states
 from watershed.jobs.work import Work
 from watershed.models import Job, Network
 

@@ -1,4 +1,7 @@
-"""Submit, cancel and retry jobs. None of these waits for a worker, or needs the broker."""
+"""Submit, cancel and retry jobs. None of these waits for a worker, or needs the broker.
+
+The database holds all of a job's state, and the broker only wakes workers.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,14 +10,15 @@ from django.core.files import File
 from django.db import transaction
 from django.utils import timezone
 
-from watershed.errors import BadFileError, ConflictError, RefusedError
+from watershed.core.errors import BadFileError, ConflictError, RefusedError
+from watershed.core.names import storable
 from watershed.jobs import states
 from watershed.jobs.dispatch import add_tasks
 from watershed.jobs.files import keep_uploads, remove_files
 from watershed.jobs.kinds import KINDS, mode_of
 from watershed.jobs.options import check_options
 from watershed.models import Job, Network, Task
-from watershed.queries.snapshot import no_such_network, storable
+from watershed.queries.snapshot import no_such_network
 
 
 def submit(
@@ -87,7 +91,7 @@ def retry(job: Job, options: Mapping[str, Any] | None = None) -> Job:
 
 
 def _check_network(job: Job) -> None:
-    from watershed.build.generations import check_can_begin
+    from watershed.builder.generations import check_can_begin
 
     name, base = job.network, job.options.get("base")
     if job.kind == Job.Kind.CLEAR:

@@ -1,16 +1,22 @@
 """Which tasks can run, and telling the workers of them."""
 
 import logging
+import os
+import socket
+import uuid
 from collections.abc import Iterable
 from functools import partial
 
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from kombu.exceptions import KombuError
 
 from watershed.models import Job, Task
+from watershed.runtime.broker import QUEUE, app
 
 logger = logging.getLogger(__name__)
+_WORKER_VARIABLE = "_WATERSHED_WORKER"
 
 
 def due_tasks() -> QuerySet[Task]:
@@ -36,10 +42,7 @@ def send(tasks: list[int]) -> None:
     """Put tasks on the broker, if it is there. The sweep sends again whatever does not arrive."""
     if not tasks or queue_length() is None:
         return
-    from kombu.exceptions import KombuError
     from redis import RedisError
-
-    from watershed.celery import app
 
     try:
         with app.producer_or_acquire() as producer:
@@ -53,11 +56,23 @@ def queue_length() -> int | None:
     """Return how many messages wait for a worker; None, quickly, if there is no broker to ask."""
     if not settings.REDIS_URL:
         return None
-    from watershed.celery import QUEUE
-    from watershed.redis_link import RedisDownError, redis_link
+    from watershed.runtime.redis_link import RedisDownError, redis_link
 
     try:
         with redis_link(settings.REDIS_URL)() as client:
             return client.llen(QUEUE)
     except RedisDownError:
         return None
+
+
+def name_this_worker() -> None:
+    """Give this process and its pool one name, under which the parent vouches for them all."""
+    os.environ[_WORKER_VARIABLE] = f"{socket.gethostname()}:{os.getpid()}:{uuid.uuid4().hex[:8]}"
+
+
+def worker_name() -> str:
+    return os.environ.get(_WORKER_VARIABLE) or f"{socket.gethostname()}:{os.getpid()}"
+
+
+def task_lock_name(task: int) -> str:
+    return f"task {task}"

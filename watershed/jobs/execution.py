@@ -5,10 +5,7 @@ changes the job is committed under `_fenced`, and so never by a worker that has 
 """
 
 import logging
-import os
-import socket
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -19,16 +16,16 @@ from django.db.models.functions import Now
 from django.utils import timezone
 from django.utils.module_loading import import_string
 
-from watershed import cache, locks
-from watershed.build import generations, steps
-from watershed.errors import NotFoundError, RefusedError
-from watershed.jobs import states
-from watershed.jobs.dispatch import add_tasks, due_tasks
+from watershed.builder import generations, steps
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.progress import Progress
+from watershed.jobs import locks, states, warming
+from watershed.jobs.dispatch import add_tasks, due_tasks, task_lock_name, worker_name
 from watershed.jobs.files import keep_result
 from watershed.jobs.kinds import KINDS, mode_of
 from watershed.jobs.work import Work, prepared
 from watershed.models import Generation, Job, Network, Task
-from watershed.process_locks import process_lock
+from watershed.runtime.process_locks import process_lock
 
 logger = logging.getLogger(__name__)
 
@@ -36,24 +33,10 @@ MAX_ATTEMPTS = 5
 PROGRESS_SECONDS = 0.5
 READING_SHARE = 0.2
 """The part of a build's progress that reading its files stands for."""
-_WORKER_VARIABLE = "_WATERSHED_WORKER"
 
 
 class Stopped(BaseException):
     """The job no longer wants this task. Like an interrupt, it passes `except Exception`."""
-
-
-def name_this_worker() -> None:
-    """Give this process and its pool one name, under which the parent vouches for them all."""
-    os.environ[_WORKER_VARIABLE] = f"{socket.gethostname()}:{os.getpid()}:{uuid.uuid4().hex[:8]}"
-
-
-def worker_name() -> str:
-    return os.environ.get(_WORKER_VARIABLE) or f"{socket.gethostname()}:{os.getpid()}"
-
-
-def task_lock_name(task: int) -> str:
-    return f"task {task}"
 
 
 def run(number: int) -> None:
@@ -165,7 +148,7 @@ def _fenced(task: Task) -> Iterator[Job]:
         yield job
 
 
-def _reporter(task: Task, share: float) -> Callable[[str, float], None]:
+def _reporter(task: Task, share: float) -> Progress:
     """Return a function that records progress now and then, and raises once the job is stopped."""
     last = ("", 0.0)
 
@@ -186,17 +169,14 @@ def _start(task: Task) -> None:
     kind = KINDS[task.job.kind]
     do: Callable[[Work], None] = import_string(kind.work)
     progress = _reporter(task, READING_SHARE if kind.builds else 0.99)
-    with (
-        locks.already_holding(task.job.network if kind.exclusive else None),
-        prepared(task.job, progress) as work,
-    ):
+    with prepared(task.job, progress) as work:
         if kind.builds:
             _start_build(task, work, do)
             return
         do(work)
         result = keep_result(task.job, work.result) if work.result else ""
     if kind.exclusive and task.job.kind != Job.Kind.DELETE:
-        cache.warm(task.job.network)
+        warming.warm(task.job.network)
     with _fenced(task) as job:
         job.report, job.result = task.job.report, result
         states.end(job, Job.Status.SUCCEEDED)
@@ -248,7 +228,7 @@ def _publish(task: Task) -> None:
                 states.end(job, Job.Status.SUCCEEDED)
                 return
             job.save()
-        cache.warm(job.network)
+        warming.warm(job.network)
     with _fenced(task) as job:
         states.end(job, Job.Status.SUCCEEDED)
 

@@ -12,7 +12,7 @@ from uuid import UUID, uuid4
 from django.core.files import File
 from django.core.files.storage import default_storage as storage
 
-from watershed.errors import BadFileError
+from watershed.core.errors import BadFileError
 from watershed.models import Job
 
 ROOT = "jobs"

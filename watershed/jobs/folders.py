@@ -12,7 +12,7 @@ from typing import NamedTuple
 from django.db import transaction
 from django.utils import timezone
 
-from watershed.errors import BadFileError, ConflictError, RefusedError
+from watershed.core.errors import BadFileError, ConflictError, RefusedError
 from watershed.jobs.control import submit
 from watershed.models import Job, WatchedFolder
 
@@ -21,12 +21,12 @@ _BYPRODUCTS = (".lock", ".aux.xml", "-shm", "thumbs.db")
 _CHANGED = "folder_changed"
 
 
-class Survey(NamedTuple):
+class FolderState(NamedTuple):
     fingerprint: str
     last_change: float
 
 
-def survey(folder: Path) -> Survey:
+def folder_state(folder: Path) -> FolderState:
     """Sum up the names, sizes and times of a folder's files, reading none of them."""
     entries: list[tuple[str, int, int]] = []
     # The inode's time, because a copy can keep a file's old modification time.
@@ -45,7 +45,7 @@ def survey(folder: Path) -> Survey:
         raise BadFileError(f"{error.filename!r} cannot be read: {error.strerror}.") from None
     if not entries:
         raise BadFileError(f"{folder} holds no file.")
-    return Survey(_digest(sorted(entries)), last_change)
+    return FolderState(_digest(sorted(entries)), last_change)
 
 
 @contextmanager
@@ -55,14 +55,16 @@ def unchanging(folder: Path, since: datetime) -> Iterator[None]:
         f"The files in {folder} are changing. They will be read once they have settled.",
         code=_CHANGED,
     )
-    before = survey(folder)
+    before = folder_state(folder)
     if before.last_change > since.timestamp():
         raise changed
     try:
         yield
     except RefusedError as error:
-        raise (error if survey(folder).fingerprint == before.fingerprint else changed) from None
-    if survey(folder).fingerprint != before.fingerprint:
+        raise (
+            error if folder_state(folder).fingerprint == before.fingerprint else changed
+        ) from None
+    if folder_state(folder).fingerprint != before.fingerprint:
         raise changed
 
 
@@ -88,7 +90,7 @@ def _import_if_due(watched: WatchedFolder) -> str:
     job = watched.last_job
     if job and job.status in Job.UNFINISHED:
         return "Being imported."
-    found = survey(Path(watched.path))
+    found = folder_state(Path(watched.path))
     fingerprint = _digest((found.fingerprint, watched.network, sorted(watched.options.items())))
     error = job.error if job else None
     if fingerprint == watched.fingerprint and not (error and error["code"] == _CHANGED):

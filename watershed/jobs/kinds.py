@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from watershed.models import Job
 
 if TYPE_CHECKING:
-    from watershed.build.generations import Mode
+    from watershed.builder.generations import Mode
 
 
 @dataclass(frozen=True)

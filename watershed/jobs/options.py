@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from watershed.errors import RefusedError
-from watershed.importers import FORMAT_NAMES
+from watershed.core.errors import RefusedError
+from watershed.core.names import storable
+from watershed.formats.options import FORMAT_NAMES
 from watershed.models import Job
-from watershed.queries.snapshot import storable
 
 
 @dataclass(frozen=True)
@@ -128,9 +128,9 @@ def check_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _check_meaning(options: dict[str, Any]) -> None:
     # Imported late: the admin reads `OPTIONS` whenever any command starts.
-    from watershed.files.crs import parse_crs
+    from watershed.formats.files.crs import parse_crs
+    from watershed.importers.sites.loading import check_source_name
     from watershed.queries.points import check_radius
-    from watershed.sites.loading import check_source_name
 
     if options.get("append") and options.get("replace"):
         raise RefusedError("Give append or replace, not both.")

@@ -10,11 +10,11 @@ from concurrent.futures.process import BrokenProcessPool
 from django.db import Error, connection
 
 from watershed.jobs import execution, sweep
-from watershed.jobs.dispatch import due_tasks
+from watershed.jobs.dispatch import due_tasks, name_this_worker
 from watershed.jobs.pool_process import join_database
 from watershed.jobs.scheduler import Scheduler
-from watershed.process_locks import process_lock
-from watershed.tasks import app
+from watershed.jobs.tasks import app
+from watershed.runtime.process_locks import process_lock
 
 logger = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Runner:
         self._last_busy = 0.0
 
     def run_for_ever(self) -> None:
-        execution.name_this_worker()
+        name_this_worker()
         sweep.keep_sweeping()
         try:
             while True:

@@ -6,7 +6,7 @@ from typing import Any
 from django.db import Error, connection
 from django_celery_beat.schedulers import DatabaseScheduler
 
-from watershed.celery import prepare_process
+from watershed.runtime.broker import prepare_process
 
 logger = logging.getLogger(__name__)
 RETRY_SECONDS = 5.0

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
-from watershed.errors import NotFoundError
+from watershed.core.errors import NotFoundError
 from watershed.jobs.dispatch import add_tasks, due_tasks, send_on_commit
 from watershed.models import Generation, Job, Task
 

@@ -10,11 +10,11 @@ from django.db import Error, connection, transaction
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
-from watershed import sql
 from watershed.jobs import dispatch
-from watershed.jobs.execution import task_lock_name, worker_name
+from watershed.jobs.dispatch import task_lock_name, worker_name
 from watershed.models import Task
-from watershed.process_locks import break_lock, process_lock
+from watershed.runtime import sql
+from watershed.runtime.process_locks import break_lock, process_lock
 
 logger = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """What each kind of job does: a thin call of the function that its command calls too."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -9,15 +9,16 @@ from typing import Any
 
 from django.conf import settings
 
-from watershed import loading
-from watershed.build import generations
-from watershed.errors import NotFoundError, RefusedError
-from watershed.importers.dataset import ReadOptions
+from watershed.builder import generations
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.progress import Progress
+from watershed.core.report import Report
+from watershed.formats.options import ReadOptions
+from watershed.importers import sources
 from watershed.jobs.files import local_uploads, main_files, only_file
 from watershed.jobs.folders import unchanging
 from watershed.models import Generation, Job
 from watershed.queries.snapshot import open_network
-from watershed.report import Report
 
 PROBLEMS_KEPT = 100
 
@@ -29,7 +30,7 @@ class Work:
     job: Job
     paths: list[Path]
     scratch: Path
-    progress: Callable[[str, float], None]
+    progress: Progress
     findings: Report = field(default_factory=Report)
     generation: Generation = field(init=False)
     """For a kind that builds, the generation that has just begun."""
@@ -37,7 +38,7 @@ class Work:
 
 
 @contextmanager
-def prepared(job: Job, progress: Callable[[str, float], None]) -> Iterator[Work]:
+def prepared(job: Job, progress: Progress) -> Iterator[Work]:
     with local_uploads(job) as paths, TemporaryDirectory(prefix="watershed-job-") as scratch:
         yield Work(job, paths, Path(scratch), progress)
 
@@ -53,10 +54,10 @@ def store_network(work: Work) -> None:
         **{name: options.get(name) for name in plain},
     )
     if not work.job.folder:
-        loading.store_files(work.paths, reading, work.generation, work.findings, work.progress)
+        sources.store_files(work.paths, reading, work.generation, work.findings, work.progress)
         return
     with unchanging(folder := Path(work.job.folder), work.job.queued):
-        loading.store_files([folder], reading, work.generation, work.findings, work.progress)
+        sources.store_files([folder], reading, work.generation, work.findings, work.progress)
 
 
 def store_nothing(work: Work) -> None:
@@ -64,13 +65,14 @@ def store_nothing(work: Work) -> None:
 
 
 def store_attributes(work: Work) -> None:
-    from watershed.attribute_tables import AttributeOptions, store_table
-    from watershed.grids.raster import is_raster
+    from watershed.formats.options import AttributeOptions
+    from watershed.formats.rasters.raster import is_raster
+    from watershed.importers.attribute_tables import store_table
 
     options, paths = work.job.options, main_files(work.paths)
     into = (work.generation, work.findings, work.progress)
     if any(map(is_raster, paths)):
-        from watershed.grids.attributes import store_raster_attribute
+        from watershed.importers.grids.attributes import store_raster_attribute
 
         _refuse_others(options, ("name", "categorical", "crs"), "a raster")
         about = (options.get("name"), options.get("categorical", False), options.get("crs"))
@@ -92,15 +94,15 @@ def _refuse_others(options: dict[str, Any], fitting: tuple[str, ...], what: str)
 
 
 def store_grid(work: Work) -> None:
-    from watershed.grids import attach
+    from watershed.importers.grids import attach
 
     d8, crs = work.job.options.get("d8"), work.job.options.get("crs")
     attach.store_grid(only_file(work.paths), d8, crs, work.generation, work.findings, work.progress)
 
 
 def load_sites(work: Work) -> None:
-    from watershed.sites import loading as sites
-    from watershed.sites.options import SiteOptions
+    from watershed.formats.options import SiteOptions
+    from watershed.importers.sites import loading as sites
 
     options = dict(work.job.options)
     source, path = options.pop("source"), only_file(work.paths)
@@ -110,9 +112,9 @@ def load_sites(work: Work) -> None:
 
 
 def answer_batch(work: Work) -> None:
-    from watershed.batches.rows import InputOptions
-    from watershed.batches.running import run_batch
-    from watershed.exports.files import format_named
+    from watershed.formats.exports.files import format_named
+    from watershed.queries.batches.rows import InputOptions
+    from watershed.queries.batches.running import run_batch
     from watershed.queries.delineation import Options
     from watershed.queries.points import DEFAULT_RADIUS_M
 
@@ -152,7 +154,7 @@ def delete_network(work: Work) -> None:
 
 
 def verify_network(work: Work) -> None:
-    from watershed.verification import DEFAULT_SAMPLE, verify
+    from watershed.builder.verification import DEFAULT_SAMPLE, verify
 
     snapshot = open_network(work.job.network)
     work.progress("Verifying", 0)

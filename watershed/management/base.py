@@ -1,12 +1,14 @@
 """What the commands share: results on standard output, progress and warnings on standard error."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import orjson
 from django.core.management.base import BaseCommand
+
+from watershed.core.progress import Progress
 
 
 class WatershedCommand(BaseCommand):
@@ -59,7 +61,7 @@ class WatershedCommand(BaseCommand):
 
 
 @contextmanager
-def progress_bars() -> Iterator[Callable[[str, float], None]]:
+def progress_bars() -> Iterator[Progress]:
     """Yield a function of (stage, share done) that draws a bar for each stage on a terminal."""
     if not sys.stderr.isatty():
         yield _line_per_stage()
@@ -79,7 +81,7 @@ def progress_bars() -> Iterator[Callable[[str, float], None]]:
         yield show
 
 
-def _line_per_stage() -> Callable[[str, float], None]:
+def _line_per_stage() -> Progress:
     seen = set()
 
     def show(stage: str, done: float) -> None:

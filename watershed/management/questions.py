@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from django.core.management.base import CommandError
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
+from watershed.core.report import Report
 from watershed.management.base import WatershedCommand, progress_bars
-from watershed.report import Report
 
 if TYPE_CHECKING:
     from watershed.queries.outlets import Outlet
@@ -88,7 +88,7 @@ class QuestionCommand(WatershedCommand):
         with progress_bars() if shown else nullcontext() as progress:
             count, found = _find_outlets(snapshot, paths, options, report)
             if progress:
-                from watershed.batches.running import Rows, with_progress
+                from watershed.queries.batches.running import Rows, with_progress
 
                 found = with_progress(Rows(count, iter(found)), "Answering", progress)
             yield [merge(found)] if options["merge"] else found
@@ -118,7 +118,7 @@ def _find_outlets(
             report.warn("area_misfit", outlet.snap.warning, [outlet.snap.reach.reach_id])
         return 1, [outlet]
 
-    from watershed.batches.rows import InputOptions, point_rows, polygon_rows
+    from watershed.queries.batches.rows import InputOptions, point_rows, polygon_rows
 
     names = ("layer", "crs", "lon_field", "lat_field", "area_field")
     reading = InputOptions(**{name: options[name] for name in names}, radius_m=radius)

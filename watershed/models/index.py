@@ -4,7 +4,7 @@ from typing import Any
 
 from django.contrib.gis.db import models
 
-from watershed.keys import LABEL_BITS, LABEL_MASK
+from watershed.core.keys import LABEL_BITS, LABEL_MASK
 from watershed.models.fields import KeyField
 from watershed.models.networks import Generation, Network
 

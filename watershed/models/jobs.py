@@ -146,7 +146,7 @@ class WatchedFolder(models.Model):
         return f"{self.path} as {self.network}"
 
     def clean(self) -> None:
-        from watershed.errors import RefusedError
+        from watershed.core.errors import RefusedError
         from watershed.jobs.options import check_options
 
         try:

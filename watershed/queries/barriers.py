@@ -8,13 +8,13 @@ import numpy as np
 
 from indexing.arrays import NONE, Floats, Ints
 from indexing.connectivity import bypassed, connectivity
-from watershed import sql
-from watershed.errors import RefusedError
-from watershed.keys import LABEL_BITS, key_ranges
+from watershed.core.errors import RefusedError
+from watershed.core.keys import LABEL_BITS, key_ranges
 from watershed.queries import walks
 from watershed.queries.sites import SiteRecord, find_source, sites_of
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.traces import KM_DECIMALS
+from watershed.runtime import sql
 
 COLUMNS: dict[str, type] = {
     **dict.fromkeys(("site_id", "name", "reach_id"), str),
@@ -66,7 +66,7 @@ def _measure(
     basins = sorted(
         sql.fetch(
             f"SELECT DISTINCT b.key, b.last, b.reach_id FROM {sql.at_keys('watershed_reach', 'r')} "
-            + sql.each("watershed_reach", "b", "b.key = r.basin_id"),
+            + sql.lateral_join("watershed_reach", "b", "b.key = r.basin_id"),
             sql.rows([(site.key or 0,) for site in sites]),
         )
     )

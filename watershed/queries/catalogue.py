@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 
 from indexing.levels import piece_level
-from watershed import sql
-from watershed.grids.store import has_grid
 from watershed.models import Generation, Network
+from watershed.queries.grids.store import has_grid
 from watershed.queries.reaches import find_reach, upstream_subtrees
 from watershed.queries.snapshot import Snapshot
+from watershed.runtime import sql
 
 _COUNTS = ("reaches", "catchments", "flowlines", "basins", "minor_links")
 _REACH_COLUMNS = (

@@ -10,8 +10,8 @@ import numpy as np
 from indexing import finishing
 from indexing.geodesy import areas_km2
 from indexing.outline import Outline
-from watershed.errors import RefusedError
-from watershed.exports.geojson import Feature, feature_bytes
+from watershed.core.errors import RefusedError
+from watershed.formats.exports.geojson import Feature, feature_bytes
 from watershed.queries.outlets import Outlet, named_reaches
 from watershed.queries.reaches import Paths, ReachRecord, upstream_subtrees
 from watershed.queries.remainders import remainder_of

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from watershed.errors import NotFoundError, RefusedError
-from watershed.files.ids import normalise_id
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.ids import normalise_id
 from watershed.queries.points import DEFAULT_RADIUS_M, Snap, snap_point
 from watershed.queries.reaches import Paths, ReachRecord, every_reach, find_reaches
 from watershed.queries.snapshot import Snapshot
@@ -87,8 +87,8 @@ def at_point(
 ) -> Outlet:
     """Snap a point, in degrees unless `crs` says otherwise."""
     if crs is not None and np.isfinite([x, y]).all():
-        from watershed.files.crs import parse_crs
-        from watershed.projection import project_points
+        from watershed.core.projection import project_points
+        from watershed.formats.files.crs import parse_crs
 
         place = project_points(np.array([[x, y]], dtype=float), parse_crs(crs))[0]
         if not np.isfinite(place).all():

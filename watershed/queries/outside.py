@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from indexing.nearest import boxes_around, metres_between, nearest_places
-from watershed.errors import NotFoundError, RefusedError
+from watershed.core.errors import NotFoundError, RefusedError
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.spatial import Shape, nearest_in_boxes, read_reach_shapes
 

@@ -6,11 +6,11 @@ import shapely
 
 from indexing.geodesy import split_at_antimeridian
 from indexing.outline import Outline
-from watershed import sql
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.queries.reaches import Paths, find_reach, upstream_subtrees
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.watersheds import tiling
+from watershed.runtime import sql
 
 MAX_PIECES = 20_000
 MAX_VERTICES = 2_000_000
@@ -31,13 +31,13 @@ def pieces_of(snapshot: Snapshot, reach_id: str, paths: Paths = "all") -> list[T
     _check_size(sum(subtree.pieces for subtree in subtrees), MAX_PIECES, "pieces")
     runs = sql.rows(tiling(subtrees, snapshot.base))
     in_run = "p.depth = g.depth AND p.key BETWEEN g.low AND g.high"
-    given = sql.given("g", depth="int", low="bigint", high="bigint")
-    pieces = f"{given} {sql.each('watershed_levelcatchment', 'p', in_run)}"
+    given = sql.values_table("g", depth="int", low="bigint", high="bigint")
+    pieces = f"{given} {sql.lateral_join('watershed_levelcatchment', 'p', in_run)}"
     vertices = sql.fetch(f"SELECT SUM(p.vertices) FROM {pieces}", runs)[0][0]
     _check_size(vertices or 0, MAX_VERTICES, "vertices in its pieces")
     rows = sql.fetch(
         f"SELECT p.key, r.reach_id, p.depth, p.level, {sql.wkb('p.geometry')} FROM {pieces}"
-        f" {sql.each('watershed_reach', 'r', 'r.key = p.key')}",
+        f" {sql.lateral_join('watershed_reach', 'r', 'r.key = p.key')}",
         runs,
     )
     return [

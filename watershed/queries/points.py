@@ -9,7 +9,7 @@ import shapely
 
 from indexing.arrays import Floats, Ints
 from indexing.nearest import boxes_around, nearest_places
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.queries.outside import check_has_shapes, coordinate_fault, outside_network
 from watershed.queries.reaches import Paths, ReachRecord
 from watershed.queries.snapshot import Snapshot

@@ -7,8 +7,8 @@ import shapely
 
 from indexing.arrays import Floats, Geometries
 from indexing.geodesy import split_at_antimeridian, wrap_longitudes
-from watershed.errors import NotFoundError, RefusedError
-from watershed.projection import LONLAT, is_geographic, metre_in, project, transformer
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.projection import LONLAT, is_geographic, metre_in, project, transformer
 from watershed.queries.outside import check_has_shapes, coordinate_fault, slip_hint
 from watershed.queries.reaches import ReachRecord
 from watershed.queries.snapshot import Snapshot

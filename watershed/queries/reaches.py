@@ -5,11 +5,12 @@ from functools import cache
 from typing import Literal, NamedTuple
 
 from indexing.roots import outermost
-from watershed import sql
-from watershed.errors import NotFoundError
-from watershed.keys import key_ranges
-from watershed.queries.snapshot import VISIBLE, Snapshot, storable
-from watershed.subtrees import Subtree, unpack_subtrees
+from watershed.core.errors import NotFoundError
+from watershed.core.keys import key_ranges
+from watershed.core.names import storable
+from watershed.core.subtrees import Subtree, unpack_subtrees
+from watershed.queries.snapshot import VISIBLE, Snapshot
+from watershed.runtime import sql
 
 Paths = Literal["all", "main"]
 _PAGE = 5000
@@ -44,7 +45,7 @@ COLUMNS = (
 @cache
 def join_system() -> str:
     """Return the join that keeps the reaches `r` of a snapshot; it takes `Snapshot.visible`."""
-    return sql.each("watershed_riversystem", "s", f"s.id = r.system_id AND {VISIBLE}")
+    return sql.lateral_join("watershed_riversystem", "s", f"s.id = r.system_id AND {VISIBLE}")
 
 
 def find_reach(snapshot: Snapshot, reach_id: str) -> ReachRecord:
@@ -64,9 +65,9 @@ def look_up(snapshot: Snapshot, reach_ids: Iterable[str]) -> dict[str, ReachReco
     wanted = [(reach_id,) for reach_id in set(reach_ids) if storable(reach_id)]
     if not wanted:
         return {}
-    reach = sql.each("watershed_reach", "r", "r.network_id = %s AND r.reach_id = g.id")
+    reach = sql.lateral_join("watershed_reach", "r", "r.network_id = %s AND r.reach_id = g.id")
     rows = sql.fetch(
-        f"SELECT {COLUMNS} FROM {sql.given('g', id='text')} {reach} {join_system()}",
+        f"SELECT {COLUMNS} FROM {sql.values_table('g', id='text')} {reach} {join_system()}",
         [*sql.rows(wanted), snapshot.network, *snapshot.visible],
     )
     return {row[0]: ReachRecord._make(row) for row in rows}

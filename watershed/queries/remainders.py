@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from watershed import sql
-from watershed.subtrees import Subtree
+from watershed.core.subtrees import Subtree
+from watershed.runtime import sql
 
 
 class Remainder(NamedTuple):
@@ -61,12 +61,13 @@ def _cover() -> str:
     It reads the reaches between the outlet and the cuts and their tributaries' mouths, no others.
     """
     columns = "r.key, r.last, r.main_km2, r.catchment_km2"
-    first = sql.each("watershed_reach", "r", "r.key = g.low")
+    first = sql.lateral_join("watershed_reach", "r", "r.key = g.low")
     done = "CASE WHEN w.last <= w.high THEN w.last ELSE w.key END"
-    following = sql.each("watershed_reach", "r", f"r.key = {done} + 1")
+    following = sql.lateral_join("watershed_reach", "r", f"r.key = {done} + 1")
+    ranges = sql.values_table("g", low="bigint", high="bigint")
     return (
         "WITH RECURSIVE w AS ("
-        f"SELECT {columns}, g.high FROM {sql.given('g', low='bigint', high='bigint')} {first}"
+        f"SELECT {columns}, g.high FROM {ranges} {first}"
         f" UNION ALL SELECT {columns}, w.high FROM w {following} WHERE {done} < w.high)"
         " SELECT w.key, w.last <= w.high,"
         " CASE WHEN w.last <= w.high THEN w.main_km2 ELSE w.catchment_km2 END FROM w"

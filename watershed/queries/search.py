@@ -4,12 +4,12 @@ from typing import Literal, NamedTuple
 
 from django.db.models import Q
 
-from watershed import sql
-from watershed.files.ids import normalise_id
-from watershed.folding import fold
+from watershed.core.ids import normalise_id
+from watershed.core.names import normalise_name, storable
 from watershed.models import Site
 from watershed.queries.reaches import join_system
-from watershed.queries.snapshot import Snapshot, storable
+from watershed.queries.snapshot import Snapshot
+from watershed.runtime import sql
 
 MATCHES_OF_A_KIND = 8
 
@@ -29,7 +29,7 @@ def search(snapshot: Snapshot, text: str) -> list[Match]:
         return []
     return [
         *_reach(snapshot, text),
-        *_rivers(snapshot, fold(text)),
+        *_rivers(snapshot, normalise_name(text)),
         *_sites(snapshot, text.strip()),
     ]
 
@@ -56,7 +56,7 @@ def _rivers(snapshot: Snapshot, folded: str) -> list[Match]:
     # A river is also listed where it passes from one part of a large basin's build to the next.
     rows = sql.fetch(
         f"SELECT m.name, m.reach_id, m.upstream_km2 FROM ({mouths}) g"
-        f" {sql.each('watershed_reach', 'm', 'm.key = g.key')} WHERE m.name <>"
+        f" {sql.lateral_join('watershed_reach', 'm', 'm.key = g.key')} WHERE m.name <>"
         " COALESCE((SELECT d.name FROM watershed_reach d WHERE d.key = m.downstream_id), '')"
         f" ORDER BY g.inside, m.upstream_km2 DESC, m.key LIMIT {MATCHES_OF_A_KIND}",
         [folded, *snapshot.visible, snapshot.network, folded],

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 import orjson
 from django.db.models import Q
 
-from watershed import sql
-from watershed.errors import NotFoundError, RefusedError
-from watershed.files.ids import normalise_id
+from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.ids import normalise_id
+from watershed.core.names import storable
 from watershed.models import Site
-from watershed.queries.snapshot import Snapshot, open_network, storable
+from watershed.queries.snapshot import Snapshot, open_network
 from watershed.queries.traces import Trace, rounded_km
+from watershed.runtime import sql
 
 Answer = TypeVar("Answer")
 
@@ -182,7 +183,7 @@ def read_sites(rows: Sequence[int]) -> list[SiteRecord]:
     """Return the sites of some rows, in order, in one statement."""
     if not rows:
         return []
-    sites = f"{sql.given('g', id='bigint')} {sql.each('watershed_site', 't', 't.id = g.id')}"
+    sites = sql.at_keys("watershed_site", "t", "id")
     found = {site.id: site for site in _read(sites, "TRUE", *sql.rows([(row,) for row in rows]))}
     return [found[row] for row in rows if row in found]
 
@@ -197,7 +198,7 @@ def sites_passed(
     rows = sql.fetch(
         "SELECT t.id, t.key, t.along, r.path_km, r.length_km, r.depth, t.source_id, t.position"
         f" FROM {sql.in_ranges('watershed_site', 't')}"
-        f" {sql.each('watershed_reach', 'r', 'r.key = t.key')}"
+        f" {sql.lateral_join('watershed_reach', 'r', 'r.key = t.key')}"
         " WHERE CAST(%s AS bigint) IN (0, t.source_id)",
         [*sql.rows(runs), source.id if source else 0],
     )
@@ -213,6 +214,6 @@ def sites_passed(
 
 
 def _read(sites: str, where: str, *parameters: Any) -> list[SiteRecord]:
-    source = sql.each("watershed_sitesource", "o", "o.id = t.source_id")
+    source = sql.lateral_join("watershed_sitesource", "o", "o.id = t.source_id")
     rows = sql.fetch(f"{_SELECT} FROM {sites} {source} WHERE {where}", parameters)
     return list(map(SiteRecord._make, rows))

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from watershed import sql
-from watershed.errors import ConflictError, NotFoundError, RefusedError
+from watershed.core.errors import ConflictError, NotFoundError, RefusedError
+from watershed.core.names import storable
 from watershed.models import FORMAT_VERSION, Network
+from watershed.runtime import sql
 
 VISIBLE = "s.network_id = %s AND s.born <= %s AND (s.retired IS NULL OR s.retired > %s)"
 """SQL that holds for the snapshot's river systems, as `s`; `Snapshot.visible` is its parameters."""
@@ -83,11 +84,6 @@ def open_network(name: str) -> Snapshot:
         raise no_such_network(name)
     check_format(name, found[0][0])
     return Snapshot(name, *found[0][1:])
-
-
-def storable(text: str) -> bool:
-    """Say whether a database could hold this text: one that cannot is nothing's name."""
-    return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
 
 
 def check_format(name: str, format_version: int) -> None:

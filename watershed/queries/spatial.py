@@ -9,10 +9,10 @@ import orjson
 import shapely
 
 from indexing.arrays import Floats, Geometries, Ints
-from watershed import sql
-from watershed.errors import ConflictError
+from watershed.core.errors import ConflictError
 from watershed.queries.reaches import COLUMNS, ReachRecord, join_system
 from watershed.queries.snapshot import Snapshot
+from watershed.runtime import sql
 
 Shape = Literal["catchment", "flowline"]
 
@@ -93,22 +93,26 @@ def _with_shapes() -> str:
 
 
 def _boxes() -> str:
-    return sql.given("g", box="int", west="float8", south="float8", east="float8", north="float8")
+    return sql.values_table(
+        "g", box="int", west="float8", south="float8", east="float8", north="float8"
+    )
 
 
 def _index_entries(shape: Shape) -> tuple[str, str]:
     """Return the join that finds, for the boxes `g`, the shapes that they meet; and their key."""
     if sql.is_postgres():
         envelope = "ST_MakeEnvelope(g.west, g.south, g.east, g.north, 4326)"
-        return sql.each("watershed_reach", "r", f"r.{shape} && {envelope}"), "r.key"
+        return sql.lateral_join("watershed_reach", "r", f"r.{shape} && {envelope}"), "r.key"
     meets = "i.xmin <= g.east AND i.xmax >= g.west AND i.ymin <= g.north AND i.ymax >= g.south"
-    return sql.each(f"idx_watershed_reach_{shape}", "i", meets), "i.pkid"
+    return sql.lateral_join(f"idx_watershed_reach_{shape}", "i", meets), "i.pkid"
 
 
 @cache
 def _meeting(shape: Shape) -> str:
     entries, key = _index_entries(shape)
-    reaches = "" if sql.is_postgres() else sql.each("watershed_reach", "r", f"r.key = {key}")
+    reaches = (
+        "" if sql.is_postgres() else sql.lateral_join("watershed_reach", "r", f"r.key = {key}")
+    )
     return f"{_boxes()} {entries} {reaches} {join_system()}"
 
 
@@ -122,5 +126,5 @@ def _shapes_meeting() -> str:
     return (
         f"WITH g AS (SELECT * FROM {_boxes()}) SELECT {_with_shapes()}, met.boxes"
         f" FROM (SELECT key, {listed} AS boxes FROM ({pairs}) AS pairs GROUP BY key) AS met"
-        f" {sql.each('watershed_reach', 'r', 'r.key = met.key')} {join_system()}"
+        f" {sql.lateral_join('watershed_reach', 'r', 'r.key = met.key')} {join_system()}"
     )

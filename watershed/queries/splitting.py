@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.queries.outlets import Outlet
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import Snapshot
 
 # The grid code is imported on first use: most answers need none of it.
 if TYPE_CHECKING:
-    from watershed.grids.split import Split
+    from watershed.queries.grids.split import Split
 
 
 def check_can_split(snapshot: Snapshot, stop_at: Sequence[str]) -> None:
-    from watershed.grids.store import require_grid
+    from watershed.queries.grids.store import require_grid
 
     if stop_at:
         raise RefusedError("A split cannot go with stop_at. Ask for one of the two.")
@@ -23,7 +23,7 @@ def check_can_split(snapshot: Snapshot, stop_at: Sequence[str]) -> None:
 
 def split_at(snapshot: Snapshot, outlet: Outlet, paths: Paths) -> tuple[Outlet, "Split | None"]:
     """Return the outlet and its split. A batch's row that cannot be split comes back failed."""
-    from watershed.grids.split import split_watershed
+    from watershed.queries.grids.split import split_watershed
 
     if outlet.error is not None:
         return outlet, None

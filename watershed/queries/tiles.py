@@ -5,12 +5,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from watershed import sql
-from watershed.errors import NotFoundError
+from watershed.core.errors import NotFoundError
+from watershed.formats.tiles.blocks import COLUMNS, unpack
+from watershed.formats.tiles.fitting import fit
+from watershed.formats.tiles.grid import BUFFER, MAX_ZOOM, WORLD, cell_number
 from watershed.queries.snapshot import VISIBLE, Snapshot
-from watershed.tiles.blocks import COLUMNS, unpack
-from watershed.tiles.fitting import fit
-from watershed.tiles.grid import BUFFER, MAX_ZOOM, WORLD, cell_number
+from watershed.runtime import sql
 
 
 def vector_tile(snapshot: Snapshot, zoom: int, column: int, row: int) -> bytes:
@@ -33,11 +33,13 @@ def vector_tile(snapshot: Snapshot, zoom: int, column: int, row: int) -> bytes:
 
 @cache
 def _blocks() -> str:
-    blocks = sql.each(
+    blocks = sql.lateral_join(
         "watershed_tileblock",
         "b",
         "b.network_id = %s AND b.cell = g.cell AND b.last_zoom >= %s AND b.first_zoom <= %s",
     )
-    system = sql.each("watershed_riversystem", "s", f"s.id = b.system_id AND {VISIBLE}")
+    system = sql.lateral_join("watershed_riversystem", "s", f"s.id = b.system_id AND {VISIBLE}")
     columns = ", ".join(f"b.{name}" for name in COLUMNS)
-    return f"SELECT b.layer, {columns} FROM {sql.given('g', cell='bigint')} {blocks} {system}"
+    return (
+        f"SELECT b.layer, {columns} FROM {sql.values_table('g', cell='bigint')} {blocks} {system}"
+    )

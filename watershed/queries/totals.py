@@ -17,14 +17,14 @@ from indexing.statistics import (
     WEIGHTED,
     combine,
 )
-from watershed import sql
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
+from watershed.queries.accumulations import read_own_statistics, read_statistics
 from watershed.queries.outlets import Outlet, named_reaches
 from watershed.queries.reaches import Paths, upstream_subtrees
 from watershed.queries.remainders import remainder_of
 from watershed.queries.snapshot import Attribute, Snapshot
 from watershed.queries.splitting import check_can_split, split_at
-from watershed.queries.statistics import read_own_statistics, read_statistics
+from watershed.runtime import sql
 
 TotalsPaths = Literal["all", "main", "apportioned"]
 _ROWS_AT_ONCE = 5000

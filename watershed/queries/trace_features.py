@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from watershed.exports.geojson import to_json
+from watershed.formats.exports.geojson import to_json
+from watershed.queries.network_paths import NetworkPath
 from watershed.queries.sites import Passed, SiteRecord, read_sites
-from watershed.queries.traces import Trace, Visit
-from watershed.queries.ways import Way
+from watershed.queries.traces import Trace, TracedReach
 
 Json = dict[str, Any]
 _LINESTRING_HEADER = b"\x01\x02\x00\x00\x00"
@@ -40,7 +40,7 @@ def site_feature(site: SiteRecord) -> Json:
     return feature(point_geometry(site.point), site.properties())
 
 
-def reach_properties(trace: Trace, visit: Visit) -> Json:
+def reach_properties(trace: Trace, visit: TracedReach) -> Json:
     return {
         "reach_id": visit.reach_id,
         "name": visit.name or None,
@@ -50,7 +50,7 @@ def reach_properties(trace: Trace, visit: Visit) -> Json:
     }
 
 
-def reach_feature(trace: Trace, visit: Visit) -> Json:
+def reach_feature(trace: Trace, visit: TracedReach) -> Json:
     return feature(line_geometry(visit.flowline), reach_properties(trace, visit))
 
 
@@ -63,7 +63,7 @@ def passed_features(passed: Sequence[Passed]) -> list[Json]:
     ]
 
 
-def way_members(way: Way, to_id: str) -> Json:
+def path_members(way: NetworkPath, to_id: str) -> Json:
     """Return what a way's FeatureCollection says of the whole of it."""
     return {"to": to_id, "distance_km": way.end_km, "length_km": way.length_km}
 

@@ -11,8 +11,8 @@ import numpy as np
 from django.conf import settings
 
 from indexing.arrays import Ints, offsets_of
-from watershed import sql
-from watershed.errors import ConflictError, RefusedError
+from watershed.core.errors import ConflictError, RefusedError
+from watershed.core.names import storable
 from watershed.queries import walks
 from watershed.queries.reaches import (
     COLUMNS,
@@ -21,7 +21,8 @@ from watershed.queries.reaches import (
     no_such_reach,
     upstream_subtrees,
 )
-from watershed.queries.snapshot import Snapshot, storable
+from watershed.queries.snapshot import Snapshot
+from watershed.runtime import sql
 
 MODES = ("UM", "UT", "DM", "DD")
 KM_DECIMALS = 6
@@ -36,7 +37,7 @@ class Start(NamedTuple):
     length_km: float | None
 
 
-class Visit(NamedTuple):
+class TracedReach(NamedTuple):
     """A reach of a trace. `flowline` is WKB."""
 
     key: int
@@ -71,9 +72,9 @@ class Trace:
         run = np.searchsorted(self._offsets, places, side="right") - 1
         return (self.runs[run, 0] + places - self._offsets[run]).tolist()
 
-    def pages(self, *, geometry: bool = True) -> Iterator[list[Visit]]:
+    def pages(self, *, geometry: bool = True) -> Iterator[list[TracedReach]]:
         for offset in range(0, len(self), PAGE):
-            yield read_visits(self.keys(offset, PAGE), geometry=geometry)
+            yield read_traced_reaches(self.keys(offset, PAGE), geometry=geometry)
 
     def heads_up(self, key: int) -> bool:
         """Say whether the trace enters this reach at its lower end."""
@@ -146,17 +147,17 @@ def single_runs(keys: Sequence[int]) -> Ints:
     return np.column_stack([keys, keys]).astype(np.int64)
 
 
-def read_visits(keys: Sequence[int], *, geometry: bool = True) -> list[Visit]:
+def read_traced_reaches(keys: Sequence[int], *, geometry: bool = True) -> list[TracedReach]:
     """Return the reaches at some keys, in order, in one statement."""
     if not keys:
         return []
-    columns = ", ".join(f"r.{name}" for name in Visit._fields[:-1])
+    columns = ", ".join(f"r.{name}" for name in TracedReach._fields[:-1])
     flowline = sql.wkb("r.flowline") if geometry else "NULL"
     rows = sql.fetch(
         f"SELECT {columns}, {flowline} FROM {sql.at_keys('watershed_reach', 'r')}",
         sql.rows([(key,) for key in set(keys)]),
     )
-    found = {row[0]: Visit._make(row) for row in rows}
+    found = {row[0]: TracedReach._make(row) for row in rows}
     if len(found) < len(set(keys)):
         raise ConflictError("The network was removed meanwhile. Ask again.")
     return [found[key] for key in keys]

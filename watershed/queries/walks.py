@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 
-from watershed import sql
+from watershed.runtime import sql
 
 Link = tuple[int, int | None, float | None]
 """A reach's key, the key of the next one down its main path, and its length."""
@@ -40,8 +40,8 @@ def links_below(
 
 def minor_links_from(ranges: Sequence[tuple[int, int]]) -> list[tuple[int, int]]:
     """Return (source, target) for the minor links that leave some ranges of keys."""
-    links = sql.each("watershed_minorlink", "m", "m.source_id BETWEEN g.low AND g.high")
-    given = sql.given("g", low="bigint", high="bigint")
+    links = sql.lateral_join("watershed_minorlink", "m", "m.source_id BETWEEN g.low AND g.high")
+    given = sql.values_table("g", low="bigint", high="bigint")
     return sql.fetch(f"SELECT m.source_id, m.target_id FROM {given} {links}", sql.rows(ranges))
 
 
@@ -58,7 +58,7 @@ def _walk_up() -> str:
             " UNION ALL SELECT w.last + 1, w.parent WHERE w.parent > 0"
             " UNION ALL SELECT m.source_id, 0 FROM watershed_minorlink m"
             " WHERE w.inside AND m.target_id = w.key) n "
-            + sql.each(
+            + sql.lateral_join(
                 "watershed_reach",
                 "r",
                 "r.key = n.key AND (n.parent = 0 OR r.downstream_id = n.parent)",
@@ -91,7 +91,7 @@ def _walk_down(diversions: bool) -> str:
     within = f"r.key >= w.lowest_key AND COALESCE({_UPPER_END_KM}, 0) >= w.lowest_km"
 
     def step(key: str, through: str = "") -> str:
-        reach = sql.each("watershed_reach", "r", f"r.key = {key} AND {within}")
+        reach = sql.lateral_join("watershed_reach", "r", f"r.key = {key} AND {within}")
         return (
             "SELECT r.key, r.downstream_id, r.length_km, w.lowest_km, w.lowest_key"
             f" FROM walk w {through} {reach}"
@@ -106,7 +106,7 @@ def _walk_down(diversions: bool) -> str:
             " SELECT m.target_id FROM watershed_minorlink m WHERE m.source_id = w.key) n",
         )
     else:
-        minor = sql.each("watershed_minorlink", "m", "m.source_id = w.key")
+        minor = sql.lateral_join("watershed_minorlink", "m", "m.source_id = w.key")
         steps = f"{step('w.below')} UNION {step('m.target_id', minor)}"
     return (
         "WITH RECURSIVE walk(key, below, length_km, lowest_km, lowest_key) AS ("

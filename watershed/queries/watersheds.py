@@ -17,9 +17,10 @@ from indexing.outline import Outline
 from indexing.rings import StitchError
 from indexing.seams import join_basins
 from indexing.stitch import stitch
-from watershed import metrics, sql
-from watershed.errors import ConflictError
-from watershed.keys import LABEL_MASK, label_of, system_of
+from watershed.core.errors import ConflictError
+from watershed.core.keys import LABEL_MASK, label_of, system_of
+from watershed.core.names import storable
+from watershed.core.subtrees import Subtree
 from watershed.queries.reaches import (
     COLUMNS,
     Paths,
@@ -28,8 +29,8 @@ from watershed.queries.reaches import (
     no_such_reach,
     upstream_subtrees,
 )
-from watershed.queries.snapshot import Snapshot, storable
-from watershed.subtrees import Subtree
+from watershed.queries.snapshot import Snapshot
+from watershed.runtime import metrics, sql
 
 logger = logging.getLogger(__name__)
 StoredPiece = tuple[bytes, bytes]
@@ -61,7 +62,7 @@ def watershed_of(
     snapshot: Snapshot,
     reaches: Sequence[ReachRecord],
     paths: Paths = "all",
-    meanwhile: sql.Meanwhile = None,
+    meanwhile: sql.PipelineCallback = None,
 ) -> Watershed:
     """Return all that drains to any of the reaches, each catchment once, in one statement."""
     subtrees = upstream_subtrees(reaches, paths)
@@ -92,7 +93,7 @@ def outline_of(
     reaches: Sequence[ReachRecord],
     subtrees: list[Subtree],
     cuts: Sequence[Subtree] = (),
-    meanwhile: sql.Meanwhile = None,
+    meanwhile: sql.PipelineCallback = None,
 ) -> tuple[Outline | None, bool]:
     """Return the outline of some subtrees above `reaches`, less the subtrees `cuts` within them.
 
@@ -118,7 +119,7 @@ def _system_outlines(
     snapshot: Snapshot,
     reaches: Sequence[ReachRecord],
     subtrees: list[Subtree],
-    meanwhile: sql.Meanwhile = None,
+    meanwhile: sql.PipelineCallback = None,
 ) -> tuple[dict[int, Outline], bool]:
     rows = sql.fetch(_outer_pieces(), sql.rows(tiling(subtrees, snapshot.base)), meanwhile)
     pieces: dict[int, list[StoredPiece]] = {}
@@ -180,12 +181,12 @@ def _reach_with_piece() -> str:
 @cache
 def _outer_pieces() -> str:
     """Select the tiling's pieces, less those whose neighbours all lie in their own subtree."""
-    pieces = sql.each(
+    pieces = sql.lateral_join(
         "watershed_levelcatchment",
         "p",
         "p.depth = g.depth AND p.key BETWEEN g.low AND g.high"
         f" AND (p.lowest < g.low & {LABEL_MASK} OR p.highest > g.high & {LABEL_MASK})"
         " AND p.arcs IS NOT NULL",
     )
-    runs = sql.given("g", depth="int", low="bigint", high="bigint")
+    runs = sql.values_table("g", depth="int", low="bigint", high="bigint")
     return f"SELECT p.key, {sql.wkb('p.geometry')}, p.arcs FROM {runs} {pieces}"

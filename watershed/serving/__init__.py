@@ -1,1 +1,1 @@
-"""What `watershed serve` runs: the web server, and beside it the background job runner."""
+"""Starts the web server, the local stack and the demo."""

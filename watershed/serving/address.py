@@ -4,7 +4,7 @@ import errno
 import socket
 from argparse import ArgumentTypeError
 
-from watershed.errors import ConflictError, RefusedError
+from watershed.core.errors import ConflictError, RefusedError
 
 
 def port_number(text: str) -> int:

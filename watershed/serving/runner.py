@@ -6,8 +6,8 @@ import subprocess
 import sys
 import time
 
-from watershed import heartbeat
-from watershed.stack.process import end_with_parent
+from watershed.runtime import heartbeat
+from watershed.serving.stack.process import end_with_parent
 
 logger = logging.getLogger(__name__)
 RESTART_SECONDS = 5

@@ -10,10 +10,11 @@ from typing import Any
 
 from django.conf import settings
 from django.db import connections
+from django.utils.module_loading import import_string
 from gunicorn.app.base import BaseApplication
 from gunicorn.arbiter import Arbiter
 
-from watershed import cache
+from watershed.runtime import cache
 from watershed.serving.address import address_of
 from watershed.serving.runner import JobRunner
 from watershed.serving.welcome import welcome
@@ -83,10 +84,13 @@ class _Application(BaseApplication):
                 self.cfg.set(name, value)
 
     def load(self) -> Any:
-        from watershed.wsgi import application
-
+        application = import_string(settings.WSGI_APPLICATION)
         # Imported before the fork, these are shared and no first request waits for them.
-        for module in (settings.ROOT_URLCONF, "prometheus_client", "watershed.cache.redis_store"):
+        for module in (
+            settings.ROOT_URLCONF,
+            "prometheus_client",
+            "watershed.runtime.cache.redis_store",
+        ):
             import_module(module)
         connections.close_all()
         gc.freeze()

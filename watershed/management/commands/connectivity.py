@@ -2,8 +2,8 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
+from watershed.core.report import Report
 from watershed.management.base import WatershedCommand
-from watershed.report import Report
 
 
 class Command(WatershedCommand):
@@ -33,9 +33,9 @@ class Command(WatershedCommand):
     def handle(self, network: str, barriers: str, passability: float, **options: Any) -> None:
         import shapely
 
-        from watershed.exports.delimited import csv_chunks
-        from watershed.exports.files import format_of, write_features
-        from watershed.exports.geojson import Feature
+        from watershed.formats.exports.delimited import csv_chunks
+        from watershed.formats.exports.files import format_of, write_features
+        from watershed.formats.exports.geojson import Feature
         from watershed.queries.barriers import COLUMNS, measure_barriers
         from watershed.queries.sites import with_sites
 

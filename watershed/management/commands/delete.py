@@ -1,7 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from watershed.locks import hold_network
+from watershed.jobs.locks import hold_network
 from watershed.management.base import WatershedCommand
 
 
@@ -12,7 +12,7 @@ class Command(WatershedCommand):
         parser.add_argument("network")
 
     def handle(self, network: str, **options: Any) -> None:
-        from watershed.build.generations import delete_network
+        from watershed.builder.generations import delete_network
 
         with hold_network(network, on_wait=lambda: self.note("Waiting for another change…")):
             delete_network(network)

@@ -12,7 +12,7 @@ class Command(WatershedCommand):
         parser.add_argument("source")
 
     def handle(self, network: str, source: str, **options: Any) -> None:
-        from watershed.sites.loading import delete_sites
+        from watershed.importers.sites.loading import delete_sites
 
         delete_sites(network, source)
         self.stdout.write(f"Deleted {source}.")

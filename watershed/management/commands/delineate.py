@@ -2,8 +2,8 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
+from watershed.core.report import Report
 from watershed.management.questions import QuestionCommand
-from watershed.report import Report
 
 
 class Command(QuestionCommand):
@@ -31,8 +31,8 @@ class Command(QuestionCommand):
     def handle(self, network: str, **options: Any) -> None:
         self.check_call(options)
 
-        from watershed.exports.files import format_of, write_features
-        from watershed.exports.geojson import collection_chunks
+        from watershed.formats.exports.files import format_of, write_features
+        from watershed.formats.exports.geojson import collection_chunks
         from watershed.queries.delineation import Options, watershed_features
         from watershed.queries.snapshot import open_network
 

@@ -1,7 +1,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from watershed.importers import FORMAT_NAMES
+from watershed.formats.options import FORMAT_NAMES
 from watershed.management.base import WatershedCommand, progress_bars
 
 
@@ -36,8 +36,8 @@ class Command(WatershedCommand):
         grids("--dem", action="store_true", help="the grid holds elevations")
 
     def handle(self, network: str, files: list[str], **options: Any) -> None:
-        from watershed import loading
-        from watershed.importers.dataset import ReadOptions
+        from watershed.formats.options import ReadOptions
+        from watershed.jobs import changes
 
         names = ("format", "id_field", "downstream_field", "fraction_field", "crs")
         reading = ReadOptions(
@@ -46,7 +46,7 @@ class Command(WatershedCommand):
             **{name: options[name] for name in (*names, "stream_km2", "d8", "dem")},
         )
         with progress_bars() as progress:
-            report = loading.load(
+            report = changes.load(
                 network,
                 files,
                 reading,

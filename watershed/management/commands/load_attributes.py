@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.management.base import WatershedCommand, progress_bars
 
 _TABLE_OPTIONS = ("id_field", "attribute", "layer", "missing")
@@ -35,8 +35,9 @@ class Command(WatershedCommand):
         raster("--crs", help="its CRS, if it gives none or a wrong one")
 
     def handle(self, network: str, files: list[Path], **options: Any) -> None:
-        from watershed.attribute_tables import AttributeOptions, load_attributes
-        from watershed.grids.raster import is_raster
+        from watershed.formats.options import AttributeOptions
+        from watershed.formats.rasters.raster import is_raster
+        from watershed.jobs.changes import load_attributes
 
         raster = any(map(is_raster, files))
         for name in _TABLE_OPTIONS if raster else _RASTER_OPTIONS:
@@ -47,7 +48,7 @@ class Command(WatershedCommand):
             raise RefusedError("Load each raster by itself.")
         with progress_bars() as progress:
             if raster:
-                from watershed.grids.attributes import load_raster_attribute
+                from watershed.jobs.changes import load_raster_attribute
 
                 given = {name: options[name] for name in _RASTER_OPTIONS}
                 report = load_raster_attribute(network, files[0], **given, progress=progress)

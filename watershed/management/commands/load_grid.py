@@ -16,7 +16,7 @@ class Command(WatershedCommand):
         add("--json", action="store_true", help="print the report as JSON")
 
     def handle(self, network: str, file: str, **options: Any) -> None:
-        from watershed.grids.attach import load_grid
+        from watershed.jobs.changes import load_grid
 
         with progress_bars() as progress:
             report = load_grid(

@@ -2,8 +2,8 @@ from argparse import ArgumentParser
 from dataclasses import fields
 from typing import Any
 
+from watershed.formats.options import SiteOptions
 from watershed.management.base import WatershedCommand, progress_bars
-from watershed.sites.options import SiteOptions
 
 
 class Command(WatershedCommand):
@@ -36,7 +36,7 @@ class Command(WatershedCommand):
             column(f"--{name}-field", metavar="C", help=meaning)
 
     def handle(self, network: str, source: str, file: str, **options: Any) -> None:
-        from watershed.sites.loading import load_sites
+        from watershed.importers.sites.loading import load_sites
 
         reading = SiteOptions(**{field.name: options[field.name] for field in fields(SiteOptions)})
         with progress_bars() as progress:

@@ -4,8 +4,8 @@ from typing import Any
 
 from django.core.management.base import CommandError
 
+from watershed.core.report import Report
 from watershed.management.base import WatershedCommand
-from watershed.report import Report
 
 
 class Command(WatershedCommand):
@@ -36,14 +36,14 @@ class Command(WatershedCommand):
         if options["to"] is not None and options["distance_km"] is not None:
             raise CommandError("--distance-km goes with --mode, not with --to.", returncode=2)
 
-        from watershed.exports.files import format_of, write_features
-        from watershed.exports.geojson import Feature
-        from watershed.files.ids import normalise_id
+        from watershed.core.ids import normalise_id
+        from watershed.formats.exports.files import format_of, write_features
+        from watershed.formats.exports.geojson import Feature
         from watershed.queries import trace_features as features
+        from watershed.queries.network_paths import path_between
         from watershed.queries.sites import sites_passed, with_sites
         from watershed.queries.snapshot import Snapshot
         from watershed.queries.traces import Trace, navigate
-        from watershed.queries.ways import way_between
 
         reach_id, output = normalise_id(options["reach"]), options["output"]
         if output:
@@ -55,8 +55,8 @@ class Command(WatershedCommand):
                 trace = navigate(snapshot, reach_id, options["mode"], options["distance_km"])
                 members = {"mode": options["mode"]}
             else:
-                trace = way = way_between(snapshot, reach_id, to_id := normalise_id(options["to"]))
-                members = features.way_members(way, to_id)
+                trace = way = path_between(snapshot, reach_id, to_id := normalise_id(options["to"]))
+                members = features.path_members(way, to_id)
             passed = [site["properties"] for site in features.passed_features(sites_passed(trace))]
             return trace, {**members, "count": len(trace), "sites": passed}
 

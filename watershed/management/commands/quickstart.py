@@ -94,7 +94,7 @@ def _file_states(paths: list[Path]) -> list[tuple[str, int, int]]:
 
 
 def _load_demo() -> None:
-    from watershed.demo import write_demo
+    from watershed.serving.demo import write_demo
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "demo.gpkg")

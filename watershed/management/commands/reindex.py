@@ -13,7 +13,7 @@ class Command(WatershedCommand):
         parser.add_argument("--base", type=int, metavar="B", help="a new base for the levels")
 
     def handle(self, network: str | None, base: int | None, **options: Any) -> None:
-        from watershed import loading
+        from watershed.jobs import changes
 
         live = Network.objects.filter(generation__isnull=False).values_list("name", flat=True)
         names = list(live) if network is None else [network]
@@ -21,5 +21,5 @@ class Command(WatershedCommand):
             self.note("No network is loaded yet; see `watershed load`.")
         for name in names:
             with progress_bars() as progress:
-                report = loading.reindex(name, base=base, progress=progress)
+                report = changes.reindex(name, base=base, progress=progress)
             self.write_build_report("Indexed", report, as_json=False)

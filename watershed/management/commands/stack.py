@@ -13,10 +13,10 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import BaseCommand
 
-from watershed.errors import ConflictError, RefusedError
+from watershed.core.errors import ConflictError, RefusedError
 from watershed.serving.address import listen, port_number, positive_number
-from watershed.stack.local import Stack
-from watershed.stack.process import LOOPBACK
+from watershed.serving.stack.local import Stack
+from watershed.serving.stack.process import LOOPBACK
 
 
 class Command(BaseCommand):

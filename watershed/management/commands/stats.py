@@ -2,8 +2,8 @@ from argparse import ArgumentParser
 from typing import Any
 
 from watershed.management.base import WatershedCommand
+from watershed.queries.index_size import index_stats
 from watershed.queries.snapshot import open_network
-from watershed.queries.stats import index_stats
 
 
 class Command(WatershedCommand):

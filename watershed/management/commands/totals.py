@@ -2,9 +2,9 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
+from watershed.core.report import Report
 from watershed.management.questions import QuestionCommand
-from watershed.report import Report
 
 
 class Command(QuestionCommand):
@@ -38,8 +38,8 @@ class Command(QuestionCommand):
     def handle(self, network: str, **options: Any) -> None:
         self.check_call(options)
 
-        from watershed.exports import files
-        from watershed.exports.geojson import Feature, list_chunks
+        from watershed.formats.exports import files
+        from watershed.formats.exports.geojson import Feature, list_chunks
         from watershed.queries.snapshot import open_network
         from watershed.queries.totals import flatten, linked_by, totals_of
 

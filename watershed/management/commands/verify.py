@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from dataclasses import asdict
 from typing import Any
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.management.base import WatershedCommand, progress_bars
 from watershed.queries.snapshot import open_network
 
@@ -21,7 +21,7 @@ class Command(WatershedCommand):
         parser.add_argument("--json", action="store_true")
 
     def handle(self, network: str, sample: int | None, seed: int, **options: Any) -> None:
-        from watershed.verification import DEFAULT_SAMPLE, verify
+        from watershed.builder.verification import DEFAULT_SAMPLE, verify
 
         if sample is not None and sample < 1:
             raise RefusedError(f"The sample must be 1 reach or more, not {sample}.")

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.conf import settings
 
-from watershed.errors import RefusedError
+from watershed.core.errors import RefusedError
 from watershed.management.base import WatershedCommand
 from watershed.serving.address import positive_number
 

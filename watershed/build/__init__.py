@@ -1,1 +1,0 @@
-"""From stored sources to a live index: plan, run the steps anywhere, publish."""

@@ -1,0 +1,1 @@
+"""Turns stored sources into a live index, and verifies it."""

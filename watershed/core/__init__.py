@@ -1,0 +1,1 @@
+"""Errors, ids, keys and other small things that every room shares."""

@@ -1,0 +1,1 @@
+"""Reads and writes files, rasters and tiles, with no database."""

@@ -1,0 +1,1 @@
+"""Reads rasters, and routes flow over them. It needs the optional `grids` packages."""

@@ -1,0 +1,1 @@
+"""Stores what a raster gives: a network, a grid to split by, or attributes."""

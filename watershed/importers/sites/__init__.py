@@ -1,0 +1,1 @@
+"""Loads sources of sites. `watershed.queries.sites` reads them."""

@@ -1,0 +1,1 @@
+"""Splits a watershed at a point, by a stored flow-direction grid."""

@@ -1,1 +1,0 @@
-"""Loading sites, and tying them to their reaches. `watershed.queries.sites` reads them."""

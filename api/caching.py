@@ -32,7 +32,7 @@ class _NotAnAnswerError(Exception):
 
 
 def cached(view: View) -> View:
-    """Wrap a view of the network in the URL's `name`: `path(…, cached(SomeView.as_view()))`.
+    """Wrap a view of the network in the URL's `name`: `cached(view)(request, name=…)`.
 
     The view's answer must depend on the path, the query and that network alone, never on the
     user, the host or a header. A hit does not run the view at all. On a miss, `request.snapshot`
@@ -41,7 +41,7 @@ def cached(view: View) -> View:
 
     @wraps(view)
     def cached_view(request: HttpRequest, **kwargs: Any) -> HttpResponse:
-        if request.method not in ("GET", "HEAD"):
+        if request.method not in ("GET", "HEAD") or hasattr(request, "snapshot"):
             return view(request, **kwargs)
         try:
             # Read before the answer is computed, so an answer is never older than its stamp.
@@ -73,6 +73,7 @@ def cached(view: View) -> View:
         response["X-Cache"] = "MISS" if computed else "HIT"
         return response
 
+    cached_view.skipped_on_hit = True  # type: ignore[attr-defined]  # For the access check.
     return cached_view
 
 

@@ -59,7 +59,7 @@ class _PresentState:
         if (size := cache.size()) is not None:
             yield Gauge("watershed_cache_bytes", "Bytes of answers in the cache.", size)
         if states["database"] == "up":
-            networks = Network.objects.exclude(generation=None).count()
+            networks = Network.live.count()
             yield Gauge("watershed_networks", "Networks loaded.", networks)
             jobs = Gauge("watershed_jobs", "Jobs on record.", labels=["status"])
             found = dict(Job.objects.order_by().values_list("status").annotate(Count("pk")))

@@ -5,6 +5,8 @@ from api.health import healthz
 from api.metrics import metrics
 from api.security.access import login
 
+admin.autodiscover()
+
 API_GROUPS = ("answers", "traces", "tiles", "jobs", "networks", "schema")
 
 urlpatterns = [

@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.harness import data_folder, race, show
+from watershed.serving.process import LOOPBACK, Process, free_port
 from watershed.serving.stack.local import WATERSHED, Stack
-from watershed.serving.stack.process import LOOPBACK, Process, free_port
 
 CATCHMENTS = 300
 FIND_REACH = f"""

@@ -11,6 +11,7 @@ from django.db import DatabaseError
 
 from watershed.backends.preparation import explain_database_error, prepare_embedded_database
 from watershed.core.errors import RefusedError
+from watershed.management.overview import OVERVIEW
 
 REFUSED, WRONG_CALL, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 HELP_FLAGS = {"-h", "--help"}
@@ -43,9 +44,12 @@ def _run(arguments: list[str]) -> None:
     if arguments in (["--version"], ["version"]):
         print(version("watershed"))
         return
+    if arguments in ([], ["help"], ["-h"], ["--help"]):
+        print(OVERVIEW)
+        return
     django.setup()
     utility = ManagementUtility(["watershed", *arguments])
-    command = arguments[0] if arguments else "help"
+    command = arguments[0]
     if command != "help" and command not in HELP_FLAGS:
         if command not in get_commands():
             try:

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from indexing.outline import Outline
+from watershed.formats.exports.geojson import Json, feature, line_geometry, point_geometry
 from watershed.queries.sites import SiteRecord, SourceRecord
-from watershed.queries.trace_features import Json, feature, line_geometry, point_geometry
 from watershed.queries.traces import TracedReach
 
 COMID = "comid"
@@ -106,7 +106,7 @@ def _mainstem(found: SiteRecord) -> str | None:
 
 
 def _feature(identifier: str | int, geometry: Json | None, properties: Json) -> Json:
-    return {**feature(_rounded(geometry), properties), "id": identifier}
+    return feature(_rounded(geometry), properties) | {"id": identifier}
 
 
 def _rounded(geometry: Json | None) -> Json | None:

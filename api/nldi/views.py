@@ -1,20 +1,24 @@
 """The NLDI's views. A navigation or a basin starts at a site, or at `comid/{reach id}`."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from django.http import HttpRequest, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import HttpResponse, HttpResponseBase, StreamingHttpResponse
 from django.urls import reverse
+from rest_framework.request import Request
 
-from api.nldi import bodies, parameters, schema
+from api.nldi import bodies, serializers
+from api.nldi import parameters as asked
 from api.nldi.bodies import COMID
-from api.views.site_view import GEOJSON, SiteView, json_response
+from api.parameters import LenientQuery
+from api.views.base import GEOJSON, JSON, SiteView
 from indexing import finishing
 from indexing.referencing import cut_line, locate_along, measure_at, points_along
 from watershed.core.errors import NotFoundError, RefusedError
 from watershed.core.ids import normalise_id
+from watershed.formats.exports.geojson import Json, paged_collection
 from watershed.queries import sites, traces
 from watershed.queries.flowlines import read_flowlines
 from watershed.queries.outlets import at_site
@@ -22,7 +26,6 @@ from watershed.queries.points import catchment_at
 from watershed.queries.sites import SiteRecord
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.splitting import check_can_split, split_at
-from watershed.queries.trace_features import Json, paged_collection
 from watershed.queries.traces import PAGE, Start, Trace, TracedReach
 from watershed.queries.watersheds import watershed_of
 
@@ -41,9 +44,12 @@ class Origin(NamedTuple):
 
 
 class NldiView(SiteView):
-    def get(self, request: HttpRequest, name: str, **route: str) -> HttpResponseBase:
-        self.query = request.GET
-        parameters.check_format(self.query)
+    tag, parameters, query_class = "nldi", asked.ANY, LenientQuery
+    media_type, error_body = GEOJSON, serializers.NldiErrorSerializer
+    is_cached = False  # Most answers hold links, which depend on the host that was asked.
+
+    def get(self, request: Request, name: str, **route: str) -> HttpResponseBase:
+        self.query.get("f")  # Refuses a format that the NLDI does not have.
         return super().get(request, name, **route)
 
     def base(self, snapshot: Snapshot) -> str:
@@ -51,17 +57,18 @@ class NldiView(SiteView):
 
     def site_flag(self, name: str, source: str) -> bool:
         """Read a flag that needs a place on a reach, which only a site has."""
-        wanted = parameters.flag(self.query, name)
+        wanted = self.query[name]
         if wanted and source.lower() == COMID:
             raise RefusedError(f"{name}=true needs a site: a comid is no one place on its reach.")
         return wanted
 
     def trace(self, snapshot: Snapshot, origin: Origin, mode: str) -> Trace:
         mode = traces.parse_mode(mode)
-        given = self.query.get("distance")
-        # The default along a main stem is longer than any river, and so needs no lengths.
-        unlimited = mode in ("UM", "DM") if given is None else not given.strip()
-        km = None if unlimited else parameters.amount(self.query, "distance", DEFAULT_KM[mode])
+        if (given := self.query.text("distance")) is None:
+            # The default along a main stem is longer than any river, and so needs no lengths.
+            km = None if mode in ("UM", "DM") else DEFAULT_KM[mode]
+        else:
+            km = self.query["distance"] if given.strip() else None
         try:
             return traces.trace_from(snapshot, origin.start, mode, km)
         except RefusedError as error:
@@ -71,7 +78,7 @@ class NldiView(SiteView):
             raise RefusedError(f"{error.detail} {hint}", code=error.code) from None
 
     def reach_at_point(self, snapshot: Snapshot) -> tuple[TracedReach, tuple[float, float]]:
-        lon, lat = parameters.coordinates(self.query)
+        lon, lat = asked.coordinates(self.request.query_params)
         if (reach := catchment_at(snapshot, lon, lat)) is None:
             raise NotFoundError(
                 f"No catchment of {snapshot.name!r} holds POINT({lon:.10g} {lat:.10g}). "
@@ -86,8 +93,8 @@ class NldiView(SiteView):
         self, snapshot: Snapshot, source: str, identifier: str, mode: str
     ) -> HttpResponseBase:
         mode, trim = traces.parse_mode(mode), self.site_flag("trimStart", source)
-        tolerance = parameters.amount(self.query, "trimTolerance", 0)
-        geometry = not parameters.flag(self.query, "excludeGeometry")
+        tolerance = self.query["trimTolerance"]
+        geometry = not self.query["excludeGeometry"]
         origin = _origin(snapshot, source, identifier)
         trace = self.trace(snapshot, origin, mode)
 
@@ -100,23 +107,29 @@ class NldiView(SiteView):
         return _collection(pages(), streamed=len(trace) > PAGE)
 
 
-@schema.catalogue
 class Catalogue(NldiView):
-    def answer(self, snapshot: Snapshot) -> HttpResponseBase:
+    """The sources that a navigation can start from."""
+
+    operation_id, body, media_type = "nldi_catalogue", serializers.LINKS, JSON
+
+    def answer(self, snapshot: Snapshot) -> Any:
         first = COMID, bodies.COMID_TITLE
-        return json_response(
-            bodies.listing(self.base(snapshot), first, sites.list_sources(snapshot))
-        )
+        return bodies.listing(self.base(snapshot), first, sites.list_sources(snapshot))
 
 
-@schema.position
 class Position(NldiView):
-    def answer(self, snapshot: Snapshot) -> HttpResponseBase:
-        return self.position(snapshot)
+    """The reach whose catchment holds a point."""
+
+    operation_id, body, parameters = "nldi_position", serializers.FEATURES, asked.POINT
+
+    answer = NldiView.position
 
 
-@schema.hydrolocation
 class Hydrolocation(NldiView):
+    """A point placed on the network, and then the point as given."""
+
+    operation_id, body, parameters = "nldi_hydrolocation", serializers.HYDROLOCATION, asked.POINT
+
     def answer(self, snapshot: Snapshot) -> HttpResponseBase:
         visit, given = self.reach_at_point(snapshot)
         placed, measure = given, None
@@ -128,11 +141,14 @@ class Hydrolocation(NldiView):
         return _features(bodies.hydrolocation(self.base(snapshot), visit, measure, placed, given))
 
 
-@schema.source
 class SourceFeatures(NldiView):
+    """Every site of a source, or every reach."""
+
+    operation_id, body, parameters = "nldi_source", serializers.FEATURES, asked.PAGE
+
     def answer(self, snapshot: Snapshot, source: str) -> HttpResponseBase:
-        base, offset = self.base(snapshot), parameters.count(self.query, "offset")
-        limit = parameters.count(self.query, "limit") or None
+        base, offset = self.base(snapshot), min(self.query["offset"], 2**53)
+        limit = min(self.query["limit"], 2**53) or None
         if source.lower() != COMID:
             found = sites.sites_of(sites.find_source(snapshot, source), offset, limit)
             return _features([bodies.site(base, site) for site in found])
@@ -147,8 +163,11 @@ class SourceFeatures(NldiView):
         return _collection(pages, streamed=len(keys) > PAGE)
 
 
-@schema.feature
 class OneFeature(NldiView):
+    """One site or one reach."""
+
+    operation_id, body = "nldi_feature", serializers.FEATURES
+
     def answer(self, snapshot: Snapshot, source: str, identifier: str) -> HttpResponseBase:
         base = self.base(snapshot)
         if source.lower() != COMID:
@@ -159,10 +178,14 @@ class OneFeature(NldiView):
         return _features([bodies.reach(base, traces.read_traced_reaches([key])[0])])
 
 
-@schema.basin
 class Basin(NldiView):
+    """The land upstream, by every path."""
+
+    operation_id, body, parameters = "nldi_basin", serializers.BASIN, asked.BASIN
+    is_cached = True
+
     def answer(self, snapshot: Snapshot, source: str, identifier: str) -> HttpResponseBase:
-        simplified = parameters.flag(self.query, "simplified", True)
+        simplified = self.query["simplified"]
         split = self.site_flag("splitCatchment", source)
         start, site = _origin(snapshot, source, identifier)
         if split and site:
@@ -179,41 +202,49 @@ class Basin(NldiView):
         )
 
 
-@schema.modes
 class Modes(NldiView):
-    def answer(self, snapshot: Snapshot, source: str, identifier: str) -> HttpResponseBase:
+    """Links to the four modes of navigation."""
+
+    operation_id, body, media_type = "nldi_modes", serializers.MODES, JSON
+
+    def answer(self, snapshot: Snapshot, source: str, identifier: str) -> Any:
         link = _origin(snapshot, source, identifier).link(self.base(snapshot))
-        return json_response({key: f"{link}/{mode}" for key, mode in bodies.MODE_KEYS.items()})
+        return {key: f"{link}/{mode}" for key, mode in bodies.MODE_KEYS.items()}
 
 
-@schema.mode
 class OneMode(NldiView):
-    def answer(
-        self, snapshot: Snapshot, source: str, identifier: str, mode: str
-    ) -> HttpResponseBase:
+    """Links to what a navigation can give."""
+
+    operation_id, body, media_type = "nldi_mode", serializers.LINKS, JSON
+
+    def answer(self, snapshot: Snapshot, source: str, identifier: str, mode: str) -> Any:
         mode = traces.parse_mode(mode)
         link = f"{_origin(snapshot, source, identifier).link(self.base(snapshot))}/{mode}"
         first = "Flowlines", "NHDPlus flowlines"
-        return json_response(bodies.listing(link, first, sites.list_sources(snapshot)))
+        return bodies.listing(link, first, sites.list_sources(snapshot))
 
 
-@schema.flowlines
 class Flowlines(NldiView):
-    def answer(
-        self, snapshot: Snapshot, source: str, identifier: str, mode: str
-    ) -> HttpResponseBase:
-        return self.flowlines(snapshot, source, identifier, mode)
+    """The reaches that a navigation visits."""
+
+    operation_id, body, parameters = "nldi_flowlines", serializers.FLOWLINES, asked.WALK
+    is_cached = True
+
+    answer = NldiView.flowlines
 
 
-@schema.sites_met
 class SitesMet(NldiView):
+    """A source's sites on the reaches that a navigation visits."""
+
+    operation_id, body, parameters = "nldi_sites", serializers.FEATURES, asked.WALK
+
     def answer(
         self, snapshot: Snapshot, source: str, identifier: str, mode: str, data_source: str
     ) -> HttpResponseBase:
         if data_source.lower() == "flowlines":
             return self.flowlines(snapshot, source, identifier, mode)
         mode, base = traces.parse_mode(mode), self.base(snapshot)
-        geometry = not parameters.flag(self.query, "excludeGeometry")
+        geometry = not self.query["excludeGeometry"]
         wanted = sites.find_source(snapshot, data_source)
         trace = self.trace(snapshot, _origin(snapshot, source, identifier), mode)
         found = sites.read_sites([passed.id for passed in sites.sites_passed(trace, wanted)])

@@ -1,6 +1,5 @@
-from django.urls import URLPattern, path
+from django.urls import path
 
-from api.caching import cached
 from api.nldi import views
 
 _START = "/<str:source>/<path:identifier>"
@@ -17,20 +16,12 @@ _ROUTES: dict[str, type[views.NldiView]] = {
     f"{_START}/basin": views.Basin,
     _START: views.OneFeature,
 }
-# The other answers hold links, which depend on the host that was asked.
-_CACHED = (views.Flowlines, views.Basin)
 
-
-def _with_and_without_slash(route: str, view: type[views.NldiView]) -> list[URLPattern]:
-    unlisted, listed = view.as_view(schema=None), view.as_view()
-    return [
-        path(
-            f"<str:name>/linked-data{route}{slash}",
-            cached(answer) if view in _CACHED else answer,
-            name=None if route or slash else "nldi",
-        )
-        for slash, answer in (("/", unlisted), ("", listed))
-    ]
-
-
-urlpatterns = [each for entry in _ROUTES.items() for each in _with_and_without_slash(*entry)]
+urlpatterns = [
+    path(f"<str:name>/linked-data{route}{slash}", view.as_view(**unlisted), name=name)
+    for route, view in _ROUTES.items()
+    for slash, unlisted, name in (
+        ("/", {"schema": None}, None),
+        ("", {}, None if route else "nldi"),
+    )
+]

@@ -1,1 +1,1 @@
-"""Who may ask, and how much. Both are middleware, so a new route is covered without a line more."""
+"""Who may ask, and how much. A new route is covered without a line more."""

@@ -12,7 +12,7 @@ from django.conf import settings
 from django.core.exceptions import DisallowedHost
 from django.http import HttpRequest, HttpResponse
 
-from api.security.refusal import refusal
+from api.errors import refusal
 
 WINDOW_SECONDS = 60
 FAILED_LOGINS = 20

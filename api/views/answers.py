@@ -1,79 +1,101 @@
-"""Watersheds and totals: of a reach, of several, of a point and of a polygon."""
+"""Watersheds and totals: of a reach, a site, a point, a polygon or several reaches."""
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 
 from api.parameters import Query
-from api.views import answer_schemas as schemas
-from api.views.lean import LeanView, snapshot_of
+from api.serializers.answers import TotalsSerializer, WatershedSerializer
+from api.views.base import GEOJSON, ReadOnlyView, SiteView, json_response
 from watershed.core.errors import RefusedError
 from watershed.core.ids import normalise_id
+from watershed.core.options import Option
 from watershed.core.projection import LONLAT
 from watershed.formats.exports.files import FORMATS, Format, export_bytes, format_named
-from watershed.formats.exports.geojson import Feature, feature_bytes, to_json
+from watershed.formats.exports.geojson import Feature, feature_bytes
 from watershed.formats.files.crs import parse_crs
 from watershed.queries import outlets
 from watershed.queries.delineation import Options, watershed_features, watershed_geojson
 from watershed.queries.outlets import Outlet
-from watershed.queries.points import DEFAULT_RADIUS_M
 from watershed.queries.polygons import overlapped_reaches, parse_polygon
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import Snapshot
-from watershed.queries.totals import flatten, linked_by, totals_of
+from watershed.queries.totals import TOTALS_OPTIONS, flatten, linked_by, totals_of
 
-GEOJSON = FORMATS["geojson"]
-_KNOWN = frozenset(each.name for each in (*schemas.OUTLET, *schemas.WATERSHED, *schemas.TOTALS))
-
-
-class ReachWatershed(LeanView):
-    @schemas.reach_watershed
-    def get(self, request: HttpRequest, name: str, reach_id: str) -> HttpResponse:
-        snapshot, reach_id = snapshot_of(request, name), normalise_id(reach_id)
-        query = request.META.get("QUERY_STRING", "")
-        if query in ("", "paths=all", "paths=main"):
-            body = watershed_geojson(snapshot, reach_id, "main" if "main" in query else "all")
-            return HttpResponse(body, content_type=GEOJSON.media_type)
-        return watershed_response(request, snapshot, outlets.at_reaches(snapshot, [reach_id])[0])
+_POLYGON = Option(str, "WKT or GeoJSON: every catchment it overlaps, and all above those.")
+_FILE = Option(str, "A file to download. `shp` is zipped.", tuple(FORMATS), check=format_named)
+_ROW = Option(str, "`csv` gives one row.", ("json", "csv"), default="json")
+OUTLET = outlets.POINT_OPTIONS | {"reach": outlets.REACH, "polygon": _POLYGON}
+WATERSHED = Options.declared() | {"format": _FILE}
+TOTALS = TOTALS_OPTIONS | {"format": _ROW}
+_KNOWN = OUTLET | WATERSHED | TOTALS
 
 
-class ReachTotals(LeanView):
-    @schemas.reach_totals
-    def get(self, request: HttpRequest, name: str, reach_id: str) -> HttpResponse:
-        snapshot = snapshot_of(request, name)
-        return totals_response(request, snapshot, outlets.at_reaches(snapshot, [reach_id])[0])
+class Watershed(ReadOnlyView):
+    """The land that drains to a point, a polygon or several reaches."""
+
+    operation_id, tag, parameters = "get_watershed", "watersheds", OUTLET | WATERSHED
+    body, media_type = WatershedSerializer, GEOJSON
+    file_types = [each.media_type.partition(";")[0] for each in FORMATS.values()]
+
+    def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
+        return watershed_response(self.request, snapshot, _routed_outlet(snapshot, route))
 
 
-class Watershed(LeanView):
-    @schemas.watershed
-    def get(self, request: HttpRequest, name: str) -> HttpResponse:
-        return watershed_response(request, snapshot_of(request, name))
+class ReachWatershed(Watershed):
+    """The land that drains to a reach."""
+
+    operation_id, parameters = "get_reach_watershed", WATERSHED
+
+    def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
+        query = self.request.META.get("QUERY_STRING", "")
+        if query not in ("", "paths=all", "paths=main"):
+            return super().answer(snapshot, **route)
+        reach_id = normalise_id(route["reach_id"])
+        body = watershed_geojson(snapshot, reach_id, "main" if "main" in query else "all")
+        return HttpResponse(body, content_type=GEOJSON)
 
 
-class Totals(LeanView):
-    @schemas.totals
-    def get(self, request: HttpRequest, name: str) -> HttpResponse:
-        return totals_response(request, snapshot_of(request, name))
+class SiteWatershed(SiteView, Watershed):
+    """The land that drains to a site."""
+
+    operation_id, parameters = "get_site_watershed", WATERSHED
+
+
+class Totals(ReadOnlyView):
+    """What lies upstream of a point, a polygon or several reaches."""
+
+    operation_id, tag, parameters = "get_totals", "totals", OUTLET | TOTALS
+    body, file_types = TotalsSerializer, ["text/csv"]
+
+    def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
+        return totals_response(self.request, snapshot, _routed_outlet(snapshot, route))
+
+
+class ReachTotals(Totals):
+    """What lies upstream of a reach."""
+
+    operation_id, parameters = "get_reach_totals", TOTALS
+
+
+class SiteTotals(SiteView, Totals):
+    """What lies upstream of a site."""
+
+    operation_id, parameters = "get_site_totals", TOTALS
 
 
 def watershed_response(
     request: HttpRequest, snapshot: Snapshot, outlet: Outlet | None = None
 ) -> HttpResponse:
     """Answer with the watershed of an outlet, by default the one that the query names."""
-    query = Query(request.GET, _KNOWN)
-    chosen = format_named(query.text("format") or "geojson")
-    options = Options(
-        paths=query.choice("paths", ("all", "main")),
-        stop_at=query.texts("stop_at"),
-        split=query.flag("split"),
-        fill_holes=query.flag("fill_holes"),
-        simplify_m=query.number("simplify") or 0,
-    )
-    outlet = outlet or _outlet(snapshot, query, options.paths)
+    query = Query(request.GET, _KNOWN | WATERSHED)
+    chosen, options = format_named(query["format"] or "geojson"), Options.from_options(query)
+    outlet = outlet or _asked_outlet(snapshot, query, options.paths)
     (feature,) = watershed_features(snapshot, [outlet], options)
-    if chosen is GEOJSON:
-        return HttpResponse(feature_bytes(*feature), content_type=GEOJSON.media_type)
+    if chosen.media_type == GEOJSON:
+        return HttpResponse(feature_bytes(*feature), content_type=GEOJSON)
     return download([feature], chosen, snapshot.name, outlet.names()["reach_id"], "watershed")
 
 
@@ -82,15 +104,13 @@ def totals_response(
 ) -> HttpResponse:
     """Answer with the totals of an outlet, by default the one that the query names."""
     query = Query(request.GET, _KNOWN)
-    paths = query.choice("paths", ("all", "main", "apportioned"))
-    as_csv = query.choice("format", ("json", "csv")) == "csv"
-    outlet = outlet or _outlet(snapshot, query, linked_by(paths))
-    names, stops = query.texts("attribute"), query.texts("stop_at")
-    (totals,) = totals_of(snapshot, [outlet], names, paths, stops, split=query.flag("split"))
-    if as_csv:
+    names, paths, stops, split, form = (query[name] for name in TOTALS)
+    outlet = outlet or _asked_outlet(snapshot, query, linked_by(paths))
+    (totals,) = totals_of(snapshot, [outlet], names, paths, stops, split=split)
+    if form == "csv":
         row = Feature(flatten(totals))
         return download([row], FORMATS["csv"], snapshot.name, totals["reach_id"], "totals")
-    return HttpResponse(to_json(totals), content_type="application/json")
+    return json_response(totals)
 
 
 def download(features: Iterable[Feature], chosen: Format, *words: str | None) -> HttpResponse:
@@ -104,21 +124,23 @@ def download(features: Iterable[Feature], chosen: Format, *words: str | None) ->
     )
 
 
-def _outlet(snapshot: Snapshot, query: Query, paths: Paths) -> Outlet:
+def _routed_outlet(snapshot: Snapshot, route: dict[str, Any]) -> Outlet | None:
+    if "reach_id" in route:
+        return outlets.at_reaches(snapshot, [route["reach_id"]])[0]
+    return outlets.at_site(snapshot, **route) if route else None
+
+
+def _asked_outlet(snapshot: Snapshot, query: Query, paths: Paths) -> Outlet:
     by_point = "lon" in query or "lat" in query
     if by_point + ("reach" in query) + ("polygon" in query) != 1:
         raise RefusedError("Give lon and lat, or one or more of reach, or a polygon: one of these.")
-    crs = query.text("crs")
     if by_point:
-        x, y, radius = query.number("lon"), query.number("lat"), query.number("radius")
-        if x is None or y is None:
-            raise RefusedError(f"{'lon' if x is None else 'lat'} is missing. A point needs both.")
-        radius = DEFAULT_RADIUS_M if radius is None else radius
-        area = query.number("area_km2")
-        return outlets.at_point(snapshot, x, y, area, crs=crs, radius_m=radius, paths=paths)
+        if missing := [name for name in ("lon", "lat") if name not in query]:
+            raise RefusedError(f"{missing[0]} is missing. A point needs both.")
+        return outlets.at_given_point(snapshot, query, paths)
     if "reach" in query:
-        found = outlets.at_reaches(snapshot, query.texts("reach"))
+        found = outlets.at_reaches(snapshot, query["reach"])
         return found[0] if len(found) == 1 else outlets.merge(found)
-    polygon = parse_polygon(query.text("polygon") or "")
+    polygon, crs = parse_polygon(query["polygon"]), query["crs"]
     reaches = overlapped_reaches(snapshot, polygon, LONLAT if crs is None else parse_crs(crs))
     return Outlet(reaches, several=True)

@@ -5,7 +5,7 @@ from typing import Any
 from uuid import UUID
 
 from django.core.files.storage import default_storage
-from django.http import FileResponse, HttpRequest
+from django.http import FileResponse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter, extend_schema
 from rest_framework.parsers import MultiPartParser
@@ -15,15 +15,19 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from api.errors import ErrorSerializer
-from api.views.job_schemas import JOB_EXAMPLE, JobFilter, JobSerializer, request_serializer
+from api.pagination import paging
+from api.parameters import LenientQuery
+from api.serializers.jobs import JOB_EXAMPLE, JobSerializer, request_serializer
+from api.views.base import DocumentedView, OneForm
 from api.views.traces import Sources
 from watershed.core.errors import ConflictError, NotFoundError, RefusedError
+from watershed.core.options import Option
 from watershed.jobs import control
 from watershed.jobs.kinds import KINDS
 from watershed.models import Job
 
 REFUSALS = dict.fromkeys((400, 401, 403, 404, 409, 411, 413, 415), ErrorSerializer)
-_EXAMPLES = [OpenApiExample("A job", JOB_EXAMPLE, response_only=True, status_codes=["200", "202"])]
+_EXAMPLES = [OpenApiExample("A job", JOB_EXAMPLE, response_only=True, status_codes=["202"])]
 _LOCATION = OpenApiParameter(
     "Location", str, "header", description="The job's address.", response=[202]
 )
@@ -49,8 +53,13 @@ def submit_job(request: Request, kind: Job.Kind, name: str) -> Response:
     return _accepted(control.submit(kind, name, files, options, by=request.user.get_username()))
 
 
+class JobView(DocumentedView):
+    tag, example = "jobs", JOB_EXAMPLE
+    body: Any = JobSerializer
+
+
 def submission_view(kind: Job.Kind, operation_id: str, summary: str, about: str) -> type[APIView]:
-    class Submission(APIView):
+    class Submission(JobView):
         if KINDS[kind].reads_files:
             parser_classes = [MultiPartParser]
 
@@ -62,70 +71,51 @@ def submission_view(kind: Job.Kind, operation_id: str, summary: str, about: str)
 
 
 class SiteSources(Sources):
-    # The list of sources, which also takes a new one.
+    """The sources of sites."""
+
     parser_classes = [MultiPartParser]
 
-    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        base = Sources if request.method in ("GET", "HEAD") else APIView
-        return base.dispatch(self, request, *args, **kwargs)
-
-    @submits(
-        "load_sites",
-        "Load a source of sites",
-        request_serializer(Job.Kind.SITES),
-        "As `load_sites` does: a source of the same name is replaced.",
-    )
+    @submits("load_sites", "Load a source of sites", request_serializer(Job.Kind.SITES))
     def post(self, request: Request, name: str) -> Response:
         return submit_job(request, Job.Kind.SITES, name)
 
 
-class JobList(APIView):
-    # A job's id is all it takes to read its report and result, so the list is not public.
-    permission_classes = [IsAdminUser]
+class JobList(JobView):
+    """List the jobs, newest first.
 
-    @extend_schema(
-        operation_id="list_jobs",
-        summary="List the jobs, newest first",
-        description="Needs staff rights.",
-        tags=["jobs"],
-        parameters=[JobFilter],
-        responses={
-            200: JobSerializer(many=True),
-            **dict.fromkeys((400, 401, 403), ErrorSerializer),
-        },
-        examples=_EXAMPLES,
-    )
+    Needs staff rights, as a job's id is all it takes to read its report and result.
+    """
+
+    operation_id, body, refusals = "list_jobs", JobSerializer(many=True), (400, 403)
+    permission_classes = [*JobView.permission_classes, IsAdminUser]
+    filters = {
+        "network": Option(str, "Only this network's.", check=str),
+        "kind": Option(str, "Only those of this kind.", tuple(Job.Kind.values)),
+        "status": Option(str, "Only those with this status.", tuple(Job.Status.values)),
+    }
+    parameters, query_class = filters | paging(100, 1000), LenientQuery
+
     def get(self, request: Request) -> Response:
-        form = JobFilter(data=request.query_params)
-        form.is_valid(raise_exception=True)
-        wanted = dict(form.validated_data)
-        start, count = wanted.pop("offset"), wanted.pop("limit")
-        jobs = Job.objects.filter(**wanted)[start : start + count]
-        return Response(JobSerializer(jobs, many=True).data)
+        wanted = {name: self.query[name] for name in self.filters if self.query.text(name)}
+        jobs = JobSerializer(self.page(Job.objects.filter(**wanted)), many=True)
+        return self.paginator.get_paginated_response(jobs.data)
 
 
-class JobDetail(APIView):
-    @extend_schema(
-        operation_id="get_job",
-        summary="Follow a job",
-        tags=["jobs"],
-        responses={200: JobSerializer, 404: ErrorSerializer},
-        examples=_EXAMPLES,
-    )
+class JobDetail(JobView):
+    """Follow a job."""
+
+    operation_id = "get_job"
+
     def get(self, request: Request, id: UUID) -> Response:
         return Response(JobSerializer(_job(id)).data, headers={"Cache-Control": "no-store"})
 
 
-class JobResult(APIView):
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        return super().perform_content_negotiation(request, force=True)  # It has but one form.
+class JobResult(JobView):
+    """Download the file that a job made."""
 
-    @extend_schema(
-        operation_id="get_job_result",
-        summary="Download the file that a job made",
-        tags=["jobs"],
-        responses={(200, "*/*"): OpenApiTypes.BINARY, 404: ErrorSerializer, 409: ErrorSerializer},
-    )
+    operation_id, body, file_types = "get_job_result", None, ["*/*"]
+    content_negotiation_class = OneForm
+
     def get(self, request: Request, id: UUID) -> FileResponse:
         job = _job(id)
         if job.status in Job.UNFINISHED:
@@ -138,21 +128,20 @@ class JobResult(APIView):
         return FileResponse(file, as_attachment=True, filename=job.result_name)
 
 
-class JobCancel(APIView):
-    @extend_schema(
-        operation_id="cancel_job",
-        summary="Cancel a job",
-        description="The network stays as it was. Needs staff rights.",
-        tags=["jobs"],
-        request=None,
-        responses={200: JobSerializer, **REFUSALS},
-        examples=_EXAMPLES,
-    )
+class JobCancel(JobView):
+    """Cancel a job.
+
+    The network stays as it was. Needs staff rights.
+    """
+
+    operation_id, refusals = "cancel_job", list(REFUSALS)
+
+    @extend_schema(request=None)
     def post(self, request: Request, id: UUID) -> Response:
         return Response(JobSerializer(control.cancel(_job(id))).data)
 
 
-class JobRetry(APIView):
+class JobRetry(JobView):
     @submits(
         "retry_job",
         "Run a failed or cancelled job again",

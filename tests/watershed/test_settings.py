@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from watershed.serving.stack.process import free_port
+from watershed.serving.process import free_port
 from watershed.settings.environment import Environment
 
 ROOT = Path(__file__).parents[2]

@@ -1,4 +1,4 @@
-"""The admin. Every command imports this package, so its views import what is heavy themselves."""
+"""The admin: pages that read the models and submit jobs."""
 
 from django.contrib import admin
 

@@ -1,6 +1,6 @@
 """The list and the page of a kind of index row. They show live generations only."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.contrib import messages
 from django.db.models import QuerySet
@@ -8,19 +8,20 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern
 
-from watershed.admin.display import Table, address, map_address
-from watershed.admin.networks import live, live_networks
+from watershed.admin.display import Table, address, live, live_networks, map_address
 from watershed.admin.pages import PagesAdmin, whole_number
-from watershed.admin.paging import Cursor, Page, live_systems, page_of_keys, page_of_network
+from watershed.admin.paging import Cursor, Page, page_of_keys, page_of_network
+from watershed.admin.shapes import Drawing, as_geojson, map_settings
 from watershed.core.errors import RefusedError
+from watershed.core.ids import normalise_id
+from watershed.core.names import storable
 from watershed.models import Network, Reach
 
-if TYPE_CHECKING:
-    from watershed.admin.shapes import Drawing
+_SHAPES = ("flowline", "catchment", "side_roots")
 
 
 def bare_reaches() -> QuerySet[Reach]:
-    return Reach.objects.defer("flowline", "catchment", "side_roots")
+    return Reach.objects.defer(*_SHAPES)
 
 
 def cursor_of(request: HttpRequest) -> Cursor:
@@ -28,16 +29,9 @@ def cursor_of(request: HttpRequest) -> Cursor:
 
 
 def find_reach(network: Network, typed: str) -> Reach | None:
-    from watershed.core.ids import normalise_id
-    from watershed.core.names import storable
 
-    if not storable(typed):
-        return None
-    # An id has a row in each generation that is kept: a few at most.
-    for reach in bare_reaches().filter(network=network, reach_id=normalise_id(typed)):
-        if live_systems(live(network)).filter(pk=reach.system_id).exists():
-            return reach
-    return None
+    same = Reach.live.filter(network=network, reach_id=normalise_id(typed))
+    return next(iter(same.defer(*_SHAPES)), None) if storable(typed) else None
 
 
 class IndexAdmin(PagesAdmin):
@@ -64,7 +58,7 @@ class IndexAdmin(PagesAdmin):
         """Return a page's `title`, `facts` and `legend`."""
         raise NotImplementedError
 
-    def draw(self, network: Network, reach: Reach) -> "Drawing":
+    def draw(self, network: Network, reach: Reach) -> Drawing:
         raise NotImplementedError
 
     def pages(self) -> list[URLPattern]:
@@ -117,7 +111,6 @@ class IndexAdmin(PagesAdmin):
         return redirect(self._address("changelist", network=name, q=typed))
 
     def show(self, request: HttpRequest, key: str) -> HttpResponse:
-        from watershed.admin.shapes import map_settings
 
         network, reach, is_live = self._locate(key)
         if network is None or reach is None:
@@ -137,7 +130,6 @@ class IndexAdmin(PagesAdmin):
         )
 
     def shapes(self, request: HttpRequest, key: str) -> HttpResponse:
-        from watershed.admin.shapes import as_geojson
 
         network, reach, is_live = self._locate(key)
         if network is None or reach is None or not is_live:
@@ -154,7 +146,7 @@ class IndexAdmin(PagesAdmin):
         network = live_networks().filter(pk=reach.network_id).first() if reach else None
         if reach is None or network is None:
             return None, None, False
-        is_live = live_systems(live(network)).filter(pk=reach.system_id).exists()
+        is_live = Reach.live.filter(pk=reach.key).exists()
         return network, reach, is_live and self.key_for(reach) == reach.key
 
     def _address(self, page: str, *arguments: Any, **query: Any) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from watershed.admin.display import NOTHING, number
+from watershed.core.messages import spell
+from watershed.jobs.options import OPTIONS
 from watershed.models import Job
 
 
@@ -57,25 +59,7 @@ IMPORT = Action(
     "flow-direction grid. For an unzipped shapefile, choose all its parts together.",
 )
 
-_LABELS = {
-    "append": "Add to the network",
-    "replace": "Replace the network",
-    "attribute": "Attribute columns",
-    "base": "Base of the levels",
-    "crs": "Coordinate system",
-    "d8": "Flow-direction codes",
-    "dem": "Elevation model",
-    "downstream_field": "Downstream column",
-    "dry_run": "Trial run",
-    "lat_field": "Latitude column",
-    "lon_field": "Longitude column",
-    "missing": "Marks for no value",
-    "name": "Raster's name",
-    "radius": "Radius in metres",
-    "source": "Name of the set",
-    "stream_km2": "Stream threshold in km²",
-    "uri_field": "Web address column",
-}
+_NOT_FIELDS = {"polygon": "“Polygons”", "points": "the form without “Polygons”"}
 _REPORT_LABELS = {
     "deepest": "Greatest depth",
     "on_network": "On the network",
@@ -85,21 +69,16 @@ _FIRST_FIGURES = ("reaches", "catchments", "flowlines", "basins", "rows", "sites
 _NOT_FIGURES = ("network", "warnings", "problems", "bounds", "has_fractions", "generation")
 
 
-def label(option: str) -> str:
-    return (
-        _LABELS.get(option) or re.sub("_field$", " column", option).replace("_", " ").capitalize()
-    )
+def label(option: str, kind: str = Job.Kind.IMPORT) -> str:
+    """Return an option's name in a form of that kind of job, or else of an import."""
+    declared = OPTIONS[kind].get(option) or OPTIONS[Job.Kind.IMPORT].get(option)
+    words = re.sub("_field$", " column", option).replace("_", " ").capitalize()
+    return (declared and declared.label) or words
 
 
 def without_flags(kind: str, text: str) -> str:
-    """Call the options in a message by their labels, for a reader who types no commands."""
-    from watershed.jobs.options import OPTIONS
-
-    def rename(flag: re.Match[str]) -> str:
-        option = flag[1].replace("-", "_")
-        return f"“{label(option)}”" if option in OPTIONS[kind] else flag[0]
-
-    return re.sub(r"(?<![\w-])--([a-z][a-z0-9-]*)", rename, text)
+    """Call the options that a `Message` names by their labels."""
+    return spell(text, lambda option: _NOT_FIELDS.get(option) or f"“{label(option, kind)}”")
 
 
 def figures(report: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from django.db.models import QuerySet
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from watershed.models import Job
+from watershed.models import Generation, Job, Network
 
 NOTHING = "–"
 
@@ -72,3 +73,12 @@ def jobs_table(jobs: Iterable[Job]) -> Table:
         for job in jobs
     ]
     return Table(("Job", "Status", "Submitted", "By"), rows)
+
+
+def live_networks() -> QuerySet[Network]:
+    return Network.live.select_related("generation")
+
+
+def live(network: Network) -> Generation:
+    assert network.generation is not None
+    return network.generation

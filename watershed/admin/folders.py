@@ -10,6 +10,7 @@ from django.utils.html import format_html
 
 from watershed.admin.display import NOTHING, address, job_status, link, moment
 from watershed.admin.pages import TitledAdmin
+from watershed.jobs.folders import check_folder
 from watershed.models import WatchedFolder
 
 
@@ -43,7 +44,6 @@ class WatchedFolderAdmin(TitledAdmin):
 
     @admin.action(description="Check now", permissions=["change"])
     def check_now(self, request: HttpRequest, folders: models.QuerySet[WatchedFolder]) -> None:
-        from watershed.jobs.folders import check_folder
 
         for number in folders.values_list("pk", flat=True):
             check_folder(number)

@@ -7,10 +7,10 @@ from django import forms
 from django.conf import settings
 from django.http import HttpRequest
 
-from indexing.grids.codes import CONVENTIONS
 from watershed.admin import rights
 from watershed.admin.captions import Action, label, without_flags
 from watershed.core.errors import RefusedError
+from watershed.core.messages import from_record, options_in
 from watershed.jobs.options import OPTIONS, Option
 from watershed.models import Job, Network
 from watershed.models.networks import MAX_NAME_LENGTH, validate_network_name
@@ -49,12 +49,16 @@ def _choices(blank: str, names: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def option_field(name: str, option: Option, columns: Sequence[str] = ()) -> forms.Field:
-    common: dict[str, Any] = {"label": label(name), "required": option.required}
+    common: dict[str, Any] = {
+        "label": option.label or label(name),
+        "help_text": option.described,
+        "required": option.required,
+    }
     if columns and name.endswith("_field"):
         # A list cannot misspell a column, whose spaces may matter.
         return forms.ChoiceField(choices=_choices("Not chosen", columns), **common)
-    if choices := option.choices or (CONVENTIONS if name == "d8" else ()):
-        return forms.ChoiceField(choices=_choices("Automatic", choices), **common)
+    if option.choices:
+        return forms.ChoiceField(choices=_choices("Automatic", option.choices), **common)
     if option.type is int:
         return forms.IntegerField(min_value=int(option.minimum), **common)
     if option.type is float:
@@ -74,7 +78,6 @@ class OptionsForm(forms.Form):
         self.up_front = [name for name, option in OPTIONS[kind].items() if option.required]
         for name, option in OPTIONS[kind].items():
             self.fields[name] = option_field(name, option, columns)
-            self.fields[name].help_text = without_flags(kind, option.help)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -115,7 +118,7 @@ class ImportForm(StartForm):
     def __init__(self, action: Action, request: HttpRequest) -> None:
         super().__init__(Job.Kind.IMPORT, action, request)
         del self.fields["append"], self.fields["replace"]
-        names = list(Network.objects.exclude(generation=None).values_list("name", flat=True))
+        names = list(Network.live.values_list("name", flat=True))
         modes = ["create"] if request.user.has_perm(rights.ADD) else []
         if names and request.user.has_perm(rights.CHANGE):
             modes += ["append", "replace"]
@@ -177,9 +180,8 @@ class RetryForm(OptionsForm):
             for name, value in job.options.items()
         }
         super().__init__(job.kind, data, columns=self.columns, initial=initial)
-        detail = error.get("detail", "")
         if self.columns and job.kind == Job.Kind.IMPORT:
             self.up_front += ["id_field", "downstream_field"]
-        self.up_front += [name for name in self.fields if f"--{name.replace('_', '-')}" in detail]
+        self.up_front += options_in(from_record("detail", error)) if error else ()
         if self.columns and not any(name.endswith("_field") for name in self.up_front):
             self.up_front += [name for name in self.fields if name.endswith("_field")]

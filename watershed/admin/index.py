@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.contrib import admin
 from django.db.models import QuerySet
 
+from watershed.admin import shapes
 from watershed.admin.browsing import IndexAdmin, bare_reaches
-from watershed.admin.display import NOTHING, Table, address, link, listed, number
-from watershed.admin.networks import live
+from watershed.admin.display import NOTHING, Table, address, link, listed, live, number
 from watershed.admin.paging import Cursor, Page, page_of_keys, page_of_spans
+from watershed.admin.shapes import Drawing, tiling_keys
 from watershed.models import Basin, LevelCatchment, MinorLink, Network, Reach
-
-if TYPE_CHECKING:
-    from watershed.admin.shapes import Drawing
 
 LINKS_SHOWN = 20
 
@@ -60,8 +58,7 @@ class BasinAdmin(IndexAdmin):
         legend = {"area": "Basin", "line": "Outlet"}
         return {"title": f"Basin of {reach}", "facts": facts.items(), "legend": legend}
 
-    def draw(self, network: Network, reach: Reach) -> "Drawing":
-        from watershed.admin import shapes
+    def draw(self, network: Network, reach: Reach) -> Drawing:
 
         return {"area": [shapes.watershed(network, reach, "main")], "line": [shapes.line(reach)]}
 
@@ -124,8 +121,7 @@ class ReachAdmin(IndexAdmin):
             "legend": {"area": "Watershed", "own": "Its own catchment", "line": "Reach"},
         }
 
-    def draw(self, network: Network, reach: Reach) -> "Drawing":
-        from watershed.admin import shapes
+    def draw(self, network: Network, reach: Reach) -> Drawing:
 
         return {
             "area": [shapes.watershed(network, reach, "all")],
@@ -147,7 +143,6 @@ class LevelCatchmentAdmin(IndexAdmin):
         return LevelCatchment.objects.defer("geometry", "arcs")
 
     def page_above(self, network: Network, reach: Reach, cursor: Cursor) -> Page:
-        from watershed.admin.shapes import tiling_keys
 
         return page_of_keys(self.rows(), tiling_keys(network, reach), cursor)
 
@@ -188,8 +183,7 @@ class LevelCatchmentAdmin(IndexAdmin):
         legend = {"own": "This piece", "area": "The watershed's other pieces", "line": "Reach"}
         return {"title": f"Level catchment of {reach}", "facts": facts.items(), "legend": legend}
 
-    def draw(self, network: Network, reach: Reach) -> "Drawing":
-        from watershed.admin import shapes
+    def draw(self, network: Network, reach: Reach) -> Drawing:
 
         return {
             "area": shapes.other_pieces(network, reach),

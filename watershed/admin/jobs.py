@@ -1,6 +1,6 @@
 """Jobs: their progress, their reports, and cancelling and retrying them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import UUID
 
 from django.contrib import admin, messages
@@ -11,12 +11,12 @@ from django.views.decorators.http import require_POST
 
 from watershed.admin import captions, rights
 from watershed.admin.display import address, job_status, link, listed, map_address, moment, number
+from watershed.admin.forms import RetryForm
 from watershed.admin.pages import PagesAdmin, require
 from watershed.core.errors import RefusedError
+from watershed.core.messages import from_record
+from watershed.jobs.control import cancel, retry
 from watershed.models import Job, Network
-
-if TYPE_CHECKING:
-    from watershed.admin.forms import RetryForm
 
 
 @admin.register(Job)
@@ -55,8 +55,6 @@ class JobAdmin(PagesAdmin):
 
     def show(self, request: HttpRequest, pk: UUID) -> HttpResponse:
         """Show a job; a POST retries it."""
-        from watershed.admin.forms import RetryForm
-        from watershed.jobs.control import retry
 
         if (job := Job.objects.filter(pk=pk).first()) is None:
             return self._gone(request)
@@ -78,7 +76,6 @@ class JobAdmin(PagesAdmin):
         return self._page(request, job, form)
 
     def cancel(self, request: HttpRequest, pk: UUID) -> HttpResponse:
-        from watershed.jobs.control import cancel
 
         if (job := Job.objects.filter(pk=pk).first()) is None:
             return self._gone(request)
@@ -93,9 +90,9 @@ class JobAdmin(PagesAdmin):
         messages.warning(request, "There is no such job. Old ones are cleared by a schedule.")
         return redirect(address("job_changelist"))
 
-    def _page(self, request: HttpRequest, job: Job, form: "RetryForm") -> HttpResponse:
+    def _page(self, request: HttpRequest, job: Job, form: RetryForm) -> HttpResponse:
         report = job.report or {}
-        network = Network.objects.filter(name=job.network).exclude(generation=None).first()
+        network = Network.live.filter(name=job.network).first()
         return self.render(
             request,
             "job",
@@ -104,7 +101,7 @@ class JobAdmin(PagesAdmin):
             form=form,
             unfinished=job.status in Job.UNFINISHED,
             may_control=rights.may_start(request, job.kind, job.network),
-            error=job.error and captions.without_flags(job.kind, job.error["detail"]),
+            error=job.error and captions.without_flags(job.kind, from_record("detail", job.error)),
             figures=list(captions.figures(report)),
             problems=report.get("problems"),
             warnings=warning_rows(report.get("warnings", ()), job.kind),
@@ -119,7 +116,7 @@ def warning_rows(warnings: Any, kind: str = Job.Kind.IMPORT) -> list[dict[str, A
         {
             **warning,
             "count": number(warning["count"]),
-            "message": captions.without_flags(kind, warning["message"]),
+            "message": captions.without_flags(kind, from_record("message", warning)),
             "more": warning["count"] > len(warning["examples"]) > 0,
         }
         for warning in warnings
@@ -132,7 +129,10 @@ def _facts(job: Job, network: Network | None) -> list[tuple[str, Any]]:
         "Network": link(network, address("network_change", network.pk)) if network else job.network,
         "Files": job.uploads and listed(job.file_names),
         "Folder": job.folder,
-        **{captions.label(name): captions.plain(value) for name, value in job.options.items()},
+        **{
+            captions.label(name, job.kind): captions.plain(value)
+            for name, value in job.options.items()
+        },
         "Submitted": moment(job.created),
         "By": job.submitted_by,
         "Took": took and f"{took:,.1f} s",

@@ -1,7 +1,7 @@
 """Networks: what each holds, and the jobs that change it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from django.contrib import admin, messages
 from django.db.models import QuerySet
@@ -19,17 +19,20 @@ from watershed.admin.display import (
     jobs_table,
     link,
     listed,
+    live,
+    live_networks,
     map_address,
     moment,
     number,
 )
+from watershed.admin.forms import ImportForm, OptionsForm, StartForm
 from watershed.admin.jobs import warning_rows
 from watershed.admin.pages import PagesAdmin, require, whole_number
+from watershed.admin.shapes import map_settings
 from watershed.core.errors import RefusedError
+from watershed.jobs.control import submit
+from watershed.jobs.schedules import staleness
 from watershed.models import Generation, Job, Network, SiteSource, Source, WatchedFolder
-
-if TYPE_CHECKING:
-    from watershed.admin.forms import OptionsForm
 
 ROWS_SHOWN = 50
 _SOURCE_KINDS = {
@@ -39,16 +42,6 @@ _SOURCE_KINDS = {
     Source.Kind.RASTER.value: "Raster attribute",
     Source.Kind.CLASSES.value: "Raster of classes",
 }
-
-
-def live_networks() -> QuerySet[Network]:
-    """A network whose first import is under way is not one yet."""
-    return Network.objects.exclude(generation=None).select_related("generation")
-
-
-def live(network: Network) -> Generation:
-    assert network.generation is not None
-    return network.generation
 
 
 def networks_table(networks: Iterable[Network]) -> Table:
@@ -122,7 +115,6 @@ class NetworkAdmin(PagesAdmin):
         ]
 
     def import_files(self, request: HttpRequest) -> HttpResponse:
-        from watershed.admin.forms import ImportForm
 
         require(rights.may_import(request))
         form = ImportForm(IMPORT, request)
@@ -130,7 +122,6 @@ class NetworkAdmin(PagesAdmin):
         return started or self._form_page(request, form, IMPORT, button="Import")
 
     def start(self, request: HttpRequest, pk: str, kind: str) -> HttpResponse:
-        from watershed.admin.forms import StartForm
 
         if kind not in ACTIONS:
             raise Http404
@@ -162,8 +153,6 @@ class NetworkAdmin(PagesAdmin):
         )
 
     def show(self, request: HttpRequest, pk: str) -> HttpResponse:
-        from watershed.admin.shapes import map_settings
-        from watershed.jobs.schedules import staleness
 
         if (network := _find(pk)) is None:
             return _gone(request)
@@ -194,8 +183,7 @@ class NetworkAdmin(PagesAdmin):
             jobs=jobs_table(Job.objects.filter(network=name)[:5]),
         )
 
-    def _submit(self, request: HttpRequest, form: "OptionsForm", name: str) -> HttpResponse | None:
-        from watershed.jobs.control import submit
+    def _submit(self, request: HttpRequest, form: OptionsForm, name: str) -> HttpResponse | None:
 
         files, by = form.cleaned_data.get("file", ()), request.user.get_username()
         try:
@@ -209,7 +197,7 @@ class NetworkAdmin(PagesAdmin):
         return redirect(address("job_change", job.pk))
 
     def _form_page(
-        self, request: HttpRequest, form: "OptionsForm", action: Action, **more: Any
+        self, request: HttpRequest, form: OptionsForm, action: Action, **more: Any
     ) -> HttpResponse:
         context = {"title": action.title, "about": action.about, "button": action.title, **more}
         return self.render(request, "start", form=form, **context)
@@ -217,7 +205,6 @@ class NetworkAdmin(PagesAdmin):
     def _start_each(
         self, request: HttpRequest, kind: str, networks: Iterable[Network]
     ) -> HttpResponse:
-        from watershed.jobs.control import submit
 
         jobs = []
         for network in networks:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
 from watershed.core.keys import key_ranges, system_of
 from watershed.models import Generation, RiverSystem
+from watershed.models.managers import part_of
 
 PAGE = 50
 LAST_KEY = 2**63 - 1
@@ -45,10 +46,7 @@ class Cursor(NamedTuple):
 
 
 def live_systems(generation: Generation) -> QuerySet[RiverSystem]:
-    staying = Q(retired__isnull=True) | Q(retired__gt=generation.pk)
-    return RiverSystem.objects.filter(
-        staying, network=generation.network_id, born__lte=generation.pk
-    )
+    return RiverSystem.objects.filter(part_of(generation.pk), network=generation.network_id)
 
 
 def page_of_network(rows: QuerySet[Any], generation: Generation, cursor: Cursor) -> Page:

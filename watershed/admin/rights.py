@@ -11,7 +11,7 @@ ASK = "watershed.add_job"
 def may_start(request: HttpRequest, kind: str, network: str = "") -> bool:
     has = request.user.has_perm
     if kind == Job.Kind.IMPORT:
-        return has(CHANGE if Network.objects.filter(name=network).exclude(generation=None) else ADD)
+        return has(CHANGE if Network.live.filter(name=network) else ADD)
     if kind == Job.Kind.DELETE:
         return has(DELETE)
     if kind in (Job.Kind.VERIFY, Job.Kind.BATCH):

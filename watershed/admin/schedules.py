@@ -14,6 +14,8 @@ from django_celery_beat.models import ClockedSchedule, PeriodicTask, SolarSchedu
 from watershed.admin.display import moment
 from watershed.admin.pages import TitledAdmin
 from watershed.core.errors import RefusedError
+from watershed.core.messages import spell
+from watershed.jobs.options import as_field, check_options
 from watershed.models import Job
 
 TASKS = {
@@ -33,14 +35,13 @@ admin.site.unregister([PeriodicTask, ClockedSchedule, SolarSchedule])
 
 
 def _function(task: str) -> Any:
-    from watershed.jobs.tasks import app
+    from watershed.jobs.tasks import app  # Loads Arrow.
 
     return app.tasks[task].run
 
 
 def check_settings(task: str, text: str) -> dict[str, Any]:
     """Refuse now the settings that would fail, unseen, each time that the schedule fires."""
-    from watershed.jobs.options import check_options
 
     if task not in TASKS:
         raise RefusedError(f"There is no task {task}.")
@@ -92,7 +93,7 @@ class ScheduleForm(forms.ModelForm):
             try:
                 check_settings(given["task"], given["kwargs"])
             except RefusedError as error:
-                self.add_error("kwargs", error.detail)
+                self.add_error("kwargs", spell(error.detail, as_field))
 
     def validate_unique(self) -> None:
         # The model repeats the check of the times here, naming kinds that this form leaves out.
@@ -129,7 +130,7 @@ class ScheduleAdmin(TitledAdmin):
                     request, f"{schedule.name}: done. Any work it found is under Jobs."
                 )
             except RefusedError as error:
-                messages.error(request, f"{schedule.name}: {error.detail}")
+                messages.error(request, f"{schedule.name}: {spell(error.detail, as_field)}")
 
     # The library's own actions ask for no permission.
     @admin.action(description="Enable", permissions=["change"])

@@ -4,18 +4,16 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-import orjson
 import shapely
 from django.urls import reverse
 
 from indexing.levels import tiling_depths
-from watershed.admin.display import address
-from watershed.admin.networks import live
-from watershed.models import Network, Reach
+from watershed.admin.display import address, live
+from watershed.formats.exports.geojson import collection, feature, to_json
+from watershed.models import LevelCatchment, Network, Reach
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import open_network
 from watershed.queries.watersheds import delineate
-from watershed.runtime import sql
 
 Shape: TypeAlias = shapely.Geometry | None
 Drawing = dict[str, list[Shape]]
@@ -46,15 +44,15 @@ def watershed(network: Network, reach: Reach, paths: Paths) -> Shape:
 
 
 def catchment(reach: Reach) -> Shape:
-    return _read("watershed_reach", "catchment", [reach.key])[0]
+    return shapely.from_wkb(Reach.objects.filter(pk=reach.key).shapes("catchment")[0])
 
 
 def line(reach: Reach) -> Shape:
-    return _read("watershed_reach", "flowline", [reach.key])[0]
+    return shapely.from_wkb(Reach.objects.filter(pk=reach.key).shapes("flowline")[0])
 
 
 def pieces(keys: Sequence[int]) -> list[Shape]:
-    return _read("watershed_levelcatchment", "geometry", keys) if keys else []
+    return list(shapely.from_wkb(LevelCatchment.objects.filter(pk__in=keys).shapes("geometry")))
 
 
 def other_pieces(network: Network, reach: Reach) -> list[Shape]:
@@ -67,12 +65,8 @@ def other_pieces(network: Network, reach: Reach) -> list[Shape]:
 def tiling_keys(network: Network, reach: Reach) -> list[int]:
     """Return the keys of the pieces that tile a reach's watershed by main paths."""
     depths = tiling_depths(reach.depth, reach.deepest, live(network).base)
-    run = sql.lateral_join(
-        "watershed_levelcatchment", "p", "p.depth = g.depth AND p.key BETWEEN %s AND %s"
-    )
-    parameters = [*sql.rows([(depth,) for depth in depths]), reach.key, reach.last]
-    found = sql.fetch(f"SELECT p.key FROM {sql.values_table('g', depth='int')} {run}", parameters)
-    return [key for (key,) in found]
+    tiling = LevelCatchment.objects.filter(depth__in=depths).in_ranges([(reach.key, reach.last)])
+    return list(tiling.values_list("pk", flat=True))
 
 
 def as_geojson(drawing: Drawing, wraps: bool) -> bytes:
@@ -86,16 +80,6 @@ def as_geojson(drawing: Drawing, wraps: bool) -> bytes:
         boxes = np.where(np.array(roles)[:, None] == "area", bounds, shapely.bounds(shapes))
         tolerance = (boxes[:, 2:] - boxes[:, :2]).max(axis=1) / _DETAIL
         shapes = shapely.simplify(shapes, tolerance, preserve_topology=False)
-    features = [
-        {"type": "Feature", "properties": {"role": role}, "geometry": orjson.Fragment(geometry)}
-        for role, shape, geometry in zip(roles, shapes, shapely.to_geojson(shapes), strict=True)
-        if not shape.is_empty
-    ]
-    extent = {"bbox": bounds} if bounds else {}
-    return orjson.dumps({"type": "FeatureCollection", **extent, "features": features})
-
-
-def _read(table: str, column: str, keys: Sequence[int]) -> list[Shape]:
-    statement = f"SELECT {sql.wkb(f't.{column}')} FROM {sql.at_keys(table, 't')}"
-    rows = sql.fetch(statement, sql.rows([(key,) for key in keys]))
-    return list(shapely.from_wkb([blob for (blob,) in rows]))
+    drawn = zip(roles, shapes, strict=True)
+    features = [feature(shape, {"role": role}) for role, shape in drawn if not shape.is_empty]
+    return to_json(collection(features, **({"bbox": bounds} if bounds else {})))

@@ -11,6 +11,7 @@ from watershed.admin.display import NOTHING, Table, address, link, moment, numbe
 from watershed.admin.pages import PagesAdmin, require, whole_number
 from watershed.admin.paging import Page, page_of_spans
 from watershed.core.errors import RefusedError
+from watershed.core.names import storable
 from watershed.models import Job, Site, SiteSource
 
 
@@ -34,7 +35,6 @@ class SiteSourceAdmin(PagesAdmin):
 
     def show(self, request: HttpRequest, pk: str) -> HttpResponse:
         """List a set's sites; a POST removes the set."""
-        from watershed.core.names import storable
 
         source = SiteSource.objects.filter(pk=whole_number(pk) or 0).first()
         if source is None:
@@ -63,7 +63,7 @@ class SiteSourceAdmin(PagesAdmin):
 
 
 def _remove(request: HttpRequest, source: SiteSource) -> HttpResponse:
-    from watershed.importers.sites.loading import delete_sites
+    from watershed.importers.sites.loading import delete_sites  # Loads Arrow.
 
     try:
         delete_sites(source.network.name, source.name)

@@ -12,8 +12,7 @@ from watershed.builder.contents import Contents, values_by_reach
 from watershed.builder.tree import Tree
 from watershed.builder.workspace import Workspace
 from watershed.core.keys import key_ranges, system_of
-from watershed.models import Accumulation, AttributeTable, Generation, Source
-from watershed.runtime import sql
+from watershed.models import Accumulation, AttributeTable, Generation, Reach, Source
 
 # A total reads whole rows, and a step holds one table of a whole river system in memory.
 TABLE_WIDTH = 16
@@ -83,7 +82,6 @@ def accumulate_table(space: Workspace, unit: str, table: int, built: bool) -> No
 
 
 def _stored_areas(tree: Tree) -> Floats:
-    statement = f"SELECT r.key, r.catchment_km2 FROM {sql.in_ranges('watershed_reach', 'r')}"
     ranges = key_ranges(map(system_of, tree.key[np.unique(tree.origin)].tolist()))
-    areas = dict(sql.fetch(statement, sql.rows(ranges)))
+    areas = dict(Reach.objects.in_ranges(ranges).values_list("key", "catchment_km2"))
     return np.array([areas[key] for key in tree.key.tolist()])

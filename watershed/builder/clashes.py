@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from watershed.builder.sources import BOUNDS
 from watershed.core.errors import RefusedError
+from watershed.core.messages import Message
 from watershed.core.report import MAX_EXAMPLES, Report
 
 _NEAR_DEGREES = 0.002
@@ -30,7 +31,7 @@ def check_same_reaches(loaded: pa.Table, appended: pa.Table, report: Report) -> 
             f"{len(moved):,} of these reaches have the ids of loaded reaches that lie elsewhere, "
             f"such as {', '.join(moved[:MAX_EXAMPLES].to_pylist())}. Regions that are numbered "
             "apart cannot share a network: load these files under another name, or give "
-            "--replace if they are to take the place of what is loaded.",
+            + Message("{replace} if they are to take the place of what is loaded."),
             code="clashing_ids",
         )
     report.warn(

@@ -1,7 +1,7 @@
 """The life of a generation: begun beside the live one, published in one transaction, cleared."""
 
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import connection, transaction
@@ -13,7 +13,9 @@ from watershed.builder.hydrolocations import relocate_sites
 from watershed.builder.workspace import Workspace
 from watershed.core.errors import ConflictError, NotFoundError, RefusedError
 from watershed.core.keys import key_ranges, system_of
+from watershed.core.messages import Message
 from watershed.core.report import Report
+from watershed.formats.options import Mode
 from watershed.models import (
     Accumulation,
     Basin,
@@ -35,9 +37,6 @@ from watershed.models.networks import new_revision, validate_network_name
 from watershed.queries.snapshot import check_format, no_such_network
 from watershed.runtime import sql
 
-Mode = Literal["create", "append", "replace", "reindex", "update"]
-"""`update` keeps every source and builds only what has changed; `reindex` builds everything."""
-
 GRACE = timedelta(hours=1)
 """How long a retired generation stays, for the readers that began on it."""
 _ANALYZE_FROM = 5000
@@ -53,10 +52,10 @@ def check_can_begin(name: str, mode: Mode, base: int | None = None) -> None:
         raise RefusedError(f"{name!r} cannot be a name. {error.message}", code="bad_name") from None
     except ValueError as error:
         raise RefusedError(f"{str(error).capitalize()}.") from None
-    exists = Network.objects.filter(name=name, generation__isnull=False).exists()
+    exists = Network.live.filter(name=name).exists()
     if exists and mode == "create":
         raise ConflictError(
-            f"The network {name!r} exists. Give --append to add to it, or --replace."
+            f"The network {name!r} exists. " + Message("Give {append} to add to it, or {replace}.")
         )
     if not exists and mode in ("reindex", "update"):
         raise no_such_network(name)
@@ -103,7 +102,7 @@ def seal(generation: Generation, report: Report) -> None:
 
 
 def build_report(generation: Generation) -> dict[str, Any]:
-    """Return what `load --json` prints."""
+    """Return a generation's counts and warnings."""
     generation.refresh_from_db()
     report = Report()
     report.extend(generation.warnings)

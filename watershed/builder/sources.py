@@ -13,6 +13,7 @@ from django.db import transaction
 from indexing.arrays import Floats, Geometries, Ints
 from indexing.geodesy import wrap_longitudes
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.projection import is_geographic, metre_in, project_points
 from watershed.formats.dataset import Dataset, ShapeBatch
 from watershed.models import Source, SourcePart, SourceShape
@@ -142,8 +143,8 @@ def _lonlat_bounds(batch: ShapeBatch) -> Floats:
     lost = ~np.isfinite(corners).all(axis=(1, 2)) | (np.abs(corners[:, :, 1]) > 90).any(axis=1)
     if lost.any():
         raise BadFileError(
-            f"The {batch.kind} of reach {batch.ids[int(lost.argmax())]} lies off the globe in "
-            "the CRS it is read in. Give the right one with --crs."
+            f"The {batch.kind} of reach {batch.ids[int(lost.argmax())]} lies off the globe in the "
+            "CRS it is read in. " + Message("Give the right one with {crs}.")
         )
     longitudes, latitudes = corners[:, :, 0], corners[:, :, 1]
     longitudes = longitudes - 360 * np.round((longitudes - longitudes[:, :1]) / 360)

@@ -16,14 +16,13 @@ from watershed.builder.attributes import plan_tables
 from watershed.builder.contents import merge_sources
 from watershed.builder.links import resolve_links
 from watershed.core.report import Report
-from watershed.models import Generation, Source
+from watershed.formats.options import DEFAULT_SAMPLE
+from watershed.models import Generation, Reach, Source
 from watershed.queries.accumulations import read_statistics
 from watershed.queries.reaches import Paths, ReachRecord, every_reach, upstream_subtrees
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.watersheds import watershed_of
-from watershed.runtime import sql
 
-DEFAULT_SAMPLE = 200
 LARGEST_UNION = 20_000
 """A larger watershed's outline is held only to its validity and area: its union takes minutes."""
 STRIP_DEGREES = 0.01 / METRES_PER_DEGREE
@@ -122,14 +121,8 @@ class _Checker:
         if not math.isclose(area, stored, rel_tol=1e-5, abs_tol=1e-6):
             yield f"its outline encloses {area} km², but its area is stored as {stored}"
         if len(keys) <= LARGEST_UNION and self.snapshot.summary["catchments"]:
-            union = shapely.union_all(_catchments(keys))
+            rows = Reach.objects.in_ranges([(key, key) for key in keys])
+            land = shapely.from_wkb(rows.shapes("catchment"))
+            union = shapely.union_all(shapely.make_valid(land, method="structure"))
             if shape.symmetric_difference(union).area > STRIP_DEGREES * union.length:
                 yield "its outline is not the union of the catchments upstream"
-
-
-def _catchments(keys: list[int]) -> np.ndarray:
-    rows = sql.fetch(
-        f"SELECT {sql.wkb('r.catchment')} FROM {sql.at_keys('watershed_reach', 'r')}",
-        sql.rows([(key,) for key in keys]),
-    )
-    return shapely.make_valid(shapely.from_wkb([row[0] for row in rows]), method="structure")

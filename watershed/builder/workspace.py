@@ -22,11 +22,8 @@ class Workspace:
     def get(self, name: str) -> pa.Table:
         """Return a table that this step or an earlier one has put."""
         if name not in self._tables:
-            found = sql.fetch(
-                "SELECT data FROM watershed_scratch WHERE generation_id = %s AND name = %s",
-                [self.generation.pk, name],
-            )
-            self._tables[name] = pa.ipc.open_stream(found[0][0]).read_all()
+            stored = Scratch.objects.get(generation=self.generation, name=name)
+            self._tables[name] = pa.ipc.open_stream(stored.data).read_all()
         return self._tables[name]
 
     def put(self, name: str, table: pa.Table) -> None:

@@ -1,9 +1,11 @@
 """What an import repaired, skipped or found odd, counted by kind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import islice
 from typing import Any
+
+from watershed.core.messages import Spelling, from_record, spell_record, to_record
 
 MAX_EXAMPLES = 10
 
@@ -38,7 +40,16 @@ class Report:
     def extend(self, warnings: Iterable[dict[str, Any]]) -> None:
         """Add the findings of another report, given as its `as_list()`."""
         for warning in warnings:
-            self.warn(warning["code"], warning["message"], warning["examples"], warning["count"])
+            message = from_record("message", warning)
+            self.warn(warning["code"], message, warning["examples"], warning["count"])
 
     def as_list(self) -> list[dict[str, Any]]:
-        return [asdict(finding) for finding in self.findings.values()]
+        return [
+            asdict(each) | to_record("message", each.message) for each in self.findings.values()
+        ]
+
+
+def spell_report(report: Mapping[str, Any], spelling: Spelling) -> dict[str, Any]:
+    """Return the report of a command or a job with its warnings as a front end shows them."""
+    warnings = [spell_record("message", each, spelling) for each in report.get("warnings", ())]
+    return {**report, "warnings": warnings} if warnings else dict(report)

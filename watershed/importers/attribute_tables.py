@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from indexing.arrays import Floats
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.progress import Progress
 from watershed.core.report import Report
 from watershed.formats.files.containers import open_layer
@@ -18,10 +19,9 @@ from watershed.formats.files.values import MISSING_NUMBERS, is_missing, to_mask
 from watershed.formats.options import AttributeOptions
 from watershed.importers.attributes import measure_columns, read_measure
 from watershed.importers.sources import store_attributes
-from watershed.models import Generation
+from watershed.models import Generation, Reach
 from watershed.queries.reaches import all_key_ranges
-from watershed.queries.snapshot import Snapshot, open_network
-from watershed.runtime import sql
+from watershed.queries.snapshot import open_network
 
 ID_NAMES = (
     *("reach_id", "reachid", "comid", "featureid", "feature_id", "nhdplusid", "hybas_id"),
@@ -44,7 +44,8 @@ def store_table(
     """Add one table, or the parts of one, to a generation that has just begun."""
     paths = [paths] if isinstance(paths, Path) else paths
     snapshot = open_network(generation.network.name)
-    known = _reach_ids(snapshot)
+    reaches = Reach.objects.in_ranges(all_key_ranges(snapshot)).order_by("key")
+    known = pa.array(list(reaches.values_list("reach_id", flat=True)), pa.string())
     parts = []
     for number, path in enumerate(paths):
         progress("Reading", number / len(paths))
@@ -57,7 +58,8 @@ def store_table(
     if not matches.any():
         raise BadFileError(
             f"No id in {paths[0].name} is a reach of {snapshot.name!r}. The table has ids such as "
-            f"{_some(ids)}, and the network {_some(known)}. Name the right column with --id-field.",
+            f"{_some(ids)}, and the network {_some(known)}. "
+            + Message("Name the right column with {id_field}."),
             code="no_matching_ids",
         )
     report.warn(
@@ -79,12 +81,6 @@ def store_table(
     store_attributes(generation, ", ".join(path.name for path in paths), ids, values)
     progress("Reading", 1)
     return Joined(list(values), int(matches.sum()))
-
-
-def _reach_ids(snapshot: Snapshot) -> pa.Array:
-    statement = f"SELECT r.reach_id FROM {sql.in_ranges('watershed_reach', 'r')}"
-    rows = sql.fetch(statement, sql.rows(all_key_ranges(snapshot)))
-    return pa.array([reach_id for (reach_id,) in rows], pa.string())
 
 
 def _read(
@@ -119,14 +115,14 @@ def _read(
         raise BadFileError(
             partly.examples[0]
             if partly
-            else f"{layer.label} has no column of numbers to add. Name one with --attribute. "
-            f"Its columns are: {', '.join(layer.columns)}.",
+            else f"{layer.label} has no column of numbers to add. "
+            + Message("Name one with {attribute}. {}", layer.listing),
             code="no_attributes",
         )
     if not required:
         report.warn(
             "skipped_columns",
-            "Columns of text, ids or codes were not kept; --attribute chooses columns.",
+            Message("Columns of text, ids or codes were not kept; {attribute} chooses columns."),
             [name for name in layer.columns if name not in (*values, id_column, layer.row_number)],
         )
     return ids, values
@@ -138,8 +134,8 @@ def _id_column(layer: Layer, known: pa.Array) -> str:
     columns = [name for name in columns if name != layer.row_number] or columns
     if not columns:
         raise UnknownColumnsError(
-            f"{layer.label} has no column of reach ids, such as id or comid. Name it with "
-            f"--id-field. Its columns are: {', '.join(layer.columns) or 'none'}.",
+            f"{layer.label} has no column of reach ids, such as id or comid. "
+            + Message("Name it with {id_field}. {}", layer.listing),
             layer.columns,
         )
     if len(columns) == 1:
@@ -152,7 +148,7 @@ def _id_column(layer: Layer, known: pa.Array) -> str:
         if 2 * matched[other] > matched[best] and not ids[other].equals(ids[best]):
             raise UnknownColumnsError(
                 f"Both {best} and {other} in {layer.label} could be the reach ids. "
-                "Choose one with --id-field.",
+                + Message("Choose one with {id_field}."),
                 layer.columns,
             )
     return best

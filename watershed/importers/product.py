@@ -3,15 +3,12 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import pyarrow as pa
 
 from watershed.formats.files.layer import Layer
 from watershed.formats.files.values import MISSING_NUMBERS
-
-if TYPE_CHECKING:
-    from watershed.importers.rows import Rows
 
 Role = Literal["reaches", "flowlines", "catchments", "attributes", "links"]
 
@@ -79,7 +76,8 @@ class Product:
     name: str
     parts: tuple[Part, ...]
     fields: Mapping[str, str]
-    links: Callable[["Rows"], pa.Table]
+    links: Callable[..., pa.Table]
+    """Given the load's `Rows`, returns its links."""
     outlet_marks: tuple[str, ...] = ("0", "-1")
     missing: tuple[float, ...] = MISSING_NUMBERS
     km_per_length: float = 1.0

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.formats.files.values import MISSING_NUMBERS, NO_TEXT, to_mask
 from watershed.importers.links import by_downstream_id, by_nodes, downstream_targets
 from watershed.importers.nextgen import NEXTGEN
@@ -21,8 +22,8 @@ def _hydrobasins_links(rows: Rows) -> pa.Table:
     levels = sorted(pc.utf8_slice_codeunits(standard, 1, 3).unique().to_pylist())
     if len(levels) > 1:
         raise BadFileError(
-            f"These files hold HydroBASINS levels {', '.join(levels)}, which cover the same "
-            "land. Give the files of one level, or choose it with --layer.",
+            f"These files hold HydroBASINS levels {', '.join(levels)}, which cover the same land. "
+            + Message("Give the files of one level, or choose it with {layer}."),
             code="several_layers",
         )
     targets = downstream_targets(rows)

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.dataset import REACH_SCHEMA, Dataset, ShapeBatch
 from watershed.formats.files.containers import (
@@ -23,9 +24,10 @@ from watershed.formats.files.containers import (
 from watershed.formats.files.crs import parse_crs, resolve_crs
 from watershed.formats.files.layer import Layer, UnknownColumnsError
 from watershed.formats.files.values import NO_TEXT, to_mask
-from watershed.formats.options import ReadOptions
+from watershed.formats.options import ReadOptions, product_named
 from watershed.importers.attributes import read_measure
 from watershed.importers.direction import is_drawn_upstream
+from watershed.importers.grids.network import read_grid_dataset
 from watershed.importers.recognise import candidates, recognise
 from watershed.importers.rows import Rows, Source
 from watershed.importers.shapes import stream_shapes, tidy_shapes
@@ -35,16 +37,14 @@ from watershed.importers.shapes import stream_shapes, tidy_shapes
 def read_dataset(paths: Sequence[Path], options: ReadOptions, report: Report) -> Iterator[Dataset]:
     if options.crs:
         parse_crs(options.crs)
-    is_grid = (options.format or "").lower() == "grid"
+    is_grid = product_named(options.format or "generic") == "grid"
     with open_contents(paths, () if is_grid else _expected_columns(options)) as contents:
         if contents.rasters and (is_grid or not contents.layers):
-            from watershed.importers.grids.network import read_grid_dataset
-
             with read_grid_dataset(contents.rasters, options, report) as dataset:
                 yield dataset
             return
         if is_grid:
-            raise BadFileError("--format grid needs a GeoTIFF or an ASCII grid.")
+            raise BadFileError(Message("{format} grid needs a GeoTIFF or an ASCII grid."))
         if not contents.layers:
             raise no_layers(paths, contents)
         layers = select_layers(contents.layers, options.layers) or contents.layers
@@ -92,8 +92,10 @@ def _assemble(rows: Rows, options: ReadOptions) -> Dataset:
     if not len(rows.ids) and not options.appending:
         rows.report.warn(
             "no_links",
-            "These layers do not say where reaches drain. Add the network's table with --append, "
-            "or name the columns with --id-field and --downstream-field.",
+            Message(
+                "These layers do not say where reaches drain. Add the network's table with "
+                "{append}, or name the columns with {id_field} and {downstream_field}."
+            ),
             [source.layer.label for source in drawn],
         )
     loose = rows.loose()
@@ -204,7 +206,7 @@ def _check_joins(rows: Rows) -> None:
             raise BadFileError(
                 f"No id in {joined[0].layer.label} (such as {joined[0].ids.drop_null()[0]}) is a "
                 f"reach's (such as {rows.ids[0]}). Check that the files belong together and spell "
-                "their ids alike, or leave that layer out with --layer.",
+                + Message("their ids alike, or leave that layer out with {layer}."),
                 code="unmatched_ids",
             )
 
@@ -223,7 +225,7 @@ def _shape_ids(source: Source, rows: Rows) -> pa.Array:
 
 
 def _given_crs(layers: Sequence[Layer], given: str | None) -> list[str | None]:
-    """Say which layers `--crs` is for, and refuse early those whose first shapes fit no CRS.
+    """Say which layers a given CRS is for, and refuse early those whose first shapes fit no CRS.
 
     It is for the layers that need it. If none does, it is a correction, and is for all.
     """

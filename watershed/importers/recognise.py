@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from watershed.core.errors import BadFileError, RefusedError
+from watershed.core.messages import Message
 from watershed.formats.files.layer import Layer, UnknownColumnsError
-from watershed.formats.options import FORMAT_NAMES, ReadOptions
+from watershed.formats.options import ReadOptions, product_named
 from watershed.importers.product import Part, Product, find
 from watershed.importers.products import GENERIC, PRODUCTS
 
@@ -18,16 +19,7 @@ def candidates(options: ReadOptions) -> list[Product]:
     """Return the products that the options allow, in the order they are tried."""
     products = list(PRODUCTS)
     if options.format:
-        wanted = _squash(options.format)
-        wanted = {"tdxhydro": "taudem", "merit": "meritbasins", "nhdplus": "nhdplusv2"}.get(
-            wanted, wanted
-        )
-        products = [product for product in PRODUCTS if _squash(product.name) == wanted]
-        if not products:
-            raise RefusedError(
-                f"There is no format {options.format}. The formats are: {', '.join(FORMAT_NAMES)}.",
-                code="unknown_format",
-            )
+        products = [each for each in PRODUCTS if each.name == product_named(options.format)]
     elif options.downstream_field:
         products = [GENERIC]
     return [_with_fields(product, options) for product in products]
@@ -54,12 +46,8 @@ def _check_ends_differ(product: Product, options: ReadOptions) -> None:
     if options.id_field and options.id_field.casefold() in downstream:
         raise RefusedError(
             f"The column {options.id_field} cannot hold both the reach and the reach below it. "
-            "Name two different columns with --id-field and --downstream-field."
+            + Message("Name two different columns with {id_field} and {downstream_field}.")
         )
-
-
-def _squash(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def _with_fields(product: Product, options: ReadOptions) -> Product:
@@ -130,7 +118,7 @@ def _own_names_first(casting: Casting, options: ReadOptions) -> Casting:
         if nameless and linkless and len({layer.source for layer, _ in best}) < len(best):
             raise BadFileError(
                 f"Any of {', '.join(layer.label for layer, _ in best)} could hold the "
-                f"{best[0][1].role}. Name every layer to read with --layer.",
+                f"{best[0][1].role}. " + Message("Name every layer to read with {layer}."),
                 code="several_layers",
             )
         # A layer with links is dropped only for a better-named one that has links too.
@@ -160,7 +148,7 @@ def _unknown(
         for layer in layers[:12]
     )
     return UnknownColumnsError(
-        f"{cause}. Name the columns of the reach and of the reach below it with --id-field and "
-        f"--downstream-field. The columns found are: {found[:3000]}.",
+        f"{cause}. Name the columns of the reach and of the reach below it with "
+        + Message("{id_field} and {downstream_field}. The columns found are: {}.", found[:3000]),
         columns,
     )

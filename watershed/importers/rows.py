@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.files.layer import Layer
 from watershed.formats.files.values import flat, is_text, to_mask, to_text
@@ -209,7 +210,7 @@ class Rows:
                 column = find(source.layer, source.part.id)
                 raise BadFileError(
                     f"Column {column} of {source.layer.label} is empty in every row. "
-                    "Name the column of reach ids with --id-field."
+                    + Message("Name the column of reach ids with {id_field}.")
                 )
             blank = np.flatnonzero(source.ids.is_null().to_numpy(zero_copy_only=False))
             self.report.warn(

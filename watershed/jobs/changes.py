@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from watershed.builder import generations
-from watershed.builder.generations import Mode
 from watershed.builder.local import run_build
 from watershed.core.progress import Progress, no_progress
 from watershed.core.report import Report
-from watershed.formats.options import AttributeOptions, ReadOptions
+from watershed.formats.options import AttributeOptions, Mode, ReadOptions
 from watershed.importers.attribute_tables import store_table
 from watershed.importers.grids.attach import store_grid
 from watershed.importers.grids.attributes import attribute_name, store_raster_attribute

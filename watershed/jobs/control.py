@@ -91,7 +91,7 @@ def retry(job: Job, options: Mapping[str, Any] | None = None) -> Job:
 
 
 def _check_network(job: Job) -> None:
-    from watershed.builder.generations import check_can_begin
+    from watershed.builder.generations import check_can_begin  # Loads Arrow.
 
     name, base = job.network, job.options.get("base")
     if job.kind == Job.Kind.CLEAR:
@@ -106,5 +106,5 @@ def _check_network(job: Job) -> None:
         return
     if job.kind == Job.Kind.IMPORT:
         check_can_begin(name, mode_of(job), base)
-    elif not Network.objects.filter(name=name, generation__isnull=False).exists():
+    elif not Network.live.filter(name=name).exists():
         raise no_such_network(name)

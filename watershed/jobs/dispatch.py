@@ -11,9 +11,11 @@ from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from kombu.exceptions import KombuError
+from redis import RedisError
 
 from watershed.models import Job, Task
 from watershed.runtime.broker import QUEUE, app
+from watershed.runtime.redis_link import RedisDownError, redis_link
 
 logger = logging.getLogger(__name__)
 _WORKER_VARIABLE = "_WATERSHED_WORKER"
@@ -42,8 +44,6 @@ def send(tasks: list[int]) -> None:
     """Put tasks on the broker, if it is there. The sweep sends again whatever does not arrive."""
     if not tasks or queue_length() is None:
         return
-    from redis import RedisError
-
     try:
         with app.producer_or_acquire() as producer:
             for task in tasks:
@@ -56,8 +56,6 @@ def queue_length() -> int | None:
     """Return how many messages wait for a worker; None, quickly, if there is no broker to ask."""
     if not settings.REDIS_URL:
         return None
-    from watershed.runtime.redis_link import RedisDownError, redis_link
-
     try:
         with redis_link(settings.REDIS_URL)() as client:
             return client.llen(QUEUE)

@@ -18,6 +18,7 @@ from django.utils.module_loading import import_string
 
 from watershed.builder import generations, steps
 from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.messages import to_record
 from watershed.core.progress import Progress
 from watershed.jobs import locks, states, warming
 from watershed.jobs.dispatch import add_tasks, due_tasks, task_lock_name, worker_name
@@ -100,7 +101,7 @@ def _attempt(task: Task) -> None:
         _stop(task, None)
     except RefusedError as error:
         columns = {"columns": error.columns} if hasattr(error, "columns") else {}
-        _stop(task, {"code": error.code, "detail": error.detail, **columns})
+        _stop(task, {"code": error.code, **to_record("detail", error.detail), **columns})
     except MemoryError:
         detail = "The worker ran out of memory. Give it more, or load the files in parts."
         _stop(task, {"code": "out_of_memory", "detail": detail})

@@ -13,7 +13,9 @@ from django.db import transaction
 from django.utils import timezone
 
 from watershed.core.errors import BadFileError, ConflictError, RefusedError
+from watershed.core.messages import from_record, spell
 from watershed.jobs.control import submit
+from watershed.jobs.options import as_field
 from watershed.models import Job, WatchedFolder
 
 # What a program leaves beside a file that it has merely opened.
@@ -81,7 +83,7 @@ def check_folder(number: int) -> None:
         try:
             watched.state = _import_if_due(watched)
         except RefusedError as error:
-            watched.state = error.detail
+            watched.state = spell(error.detail, as_field)
         watched.checked = timezone.now()
         watched.save()
 
@@ -94,7 +96,8 @@ def _import_if_due(watched: WatchedFolder) -> str:
     fingerprint = _digest((found.fingerprint, watched.network, sorted(watched.options.items())))
     error = job.error if job else None
     if fingerprint == watched.fingerprint and not (error and error["code"] == _CHANGED):
-        return f"Unchanged since its import failed: {error['detail']}" if error else "Unchanged."
+        cause = error and spell(from_record("detail", error), as_field)
+        return f"Unchanged since its import failed: {cause}" if cause else "Unchanged."
     if time.time() - found.last_change < watched.quiet_seconds:
         return "Changed; waiting for the files to settle."
     options = {"replace": not watched.options.get("append"), **watched.options}

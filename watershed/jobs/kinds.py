@@ -1,12 +1,9 @@
 """The kinds of job. Their work is named, not imported: submitting needs none of it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from watershed.formats.options import Mode, load_mode
 from watershed.models import Job
-
-if TYPE_CHECKING:
-    from watershed.builder.generations import Mode
 
 
 @dataclass(frozen=True)
@@ -34,10 +31,8 @@ KINDS: dict[str, Kind] = {
 }
 
 
-def mode_of(job: Job) -> "Mode":
+def mode_of(job: Job) -> Mode:
     """Return how a job that builds begins its generation."""
     if job.kind != Job.Kind.IMPORT:
         return "reindex" if job.kind == Job.Kind.REINDEX else "update"
-    if job.options.get("append"):
-        return "append"
-    return "replace" if job.options.get("replace") else "create"
+    return load_mode(job.options)

@@ -7,6 +7,7 @@ to process, holds it by being `running`, and can become so only while it has tha
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 
 from watershed.jobs import states, sweep
 from watershed.models import Generation, Job, Task
@@ -16,10 +17,15 @@ POLL_SECONDS = 0.25
 PATIENCE_SECONDS = 10
 """How long a command waits for a running job while no worker is doing anything."""
 
+_held: ContextVar[str | None] = ContextVar("held_network", default=None)
+
 
 @contextmanager
 def hold_network(name: str, on_wait: Callable[[], None]) -> Iterator[None]:
     """Wait until no command or job changes the network, and keep them out for the block."""
+    if _held.get() == name:
+        yield
+        return
     with ExitStack() as stack:
         if not stack.enter_context(network_lock(name)):
             on_wait()
@@ -28,6 +34,7 @@ def hold_network(name: str, on_wait: Callable[[], None]) -> Iterator[None]:
             on_wait()
             _outwait_job(name)
         discard_unfinished(name)
+        stack.callback(_held.reset, _held.set(name))
         yield
 
 

@@ -1,19 +1,17 @@
 """Run jobs and schedules with no broker, by reading the database."""
 
 import logging
-import multiprocessing
 import threading
 import time
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from django.db import Error, connection
 
 from watershed.jobs import execution, sweep
 from watershed.jobs.dispatch import due_tasks, name_this_worker
-from watershed.jobs.pool_process import join_database
 from watershed.jobs.scheduler import Scheduler
 from watershed.jobs.tasks import app
+from watershed.runtime.pool import ProcessPool
 from watershed.runtime.process_locks import process_lock
 
 logger = logging.getLogger(__name__)
@@ -29,7 +27,7 @@ class Runner:
 
     def __init__(self, concurrency: int) -> None:
         self.concurrency = concurrency
-        self._pool: ProcessPoolExecutor | None = None
+        self._pool: ProcessPool | None = None
         self._running: dict[Future[None], int] = {}
         self._not_before: dict[int, float] = {}
         self._last_busy = 0.0
@@ -45,8 +43,6 @@ class Runner:
                     logger.warning("The jobs cannot be read: %s", error)
                     connection.close()
                     time.sleep(RETRY_SECONDS)
-                except BrokenProcessPool:
-                    self._end_pool()
                 self._collect()
         finally:
             self._end_pool()
@@ -59,8 +55,8 @@ class Runner:
             if len(self._running) >= self.concurrency:
                 break
             if task not in self._not_before:
-                self._pool = self._pool or self._new_pool()
-                self._running[self._pool.submit(execution.run, task)] = task
+                self._pool = self._pool or ProcessPool(execution.run, self.concurrency)
+                self._running[self._pool.submit(task)] = task
 
     def _collect(self) -> None:
         if not self._running:
@@ -77,19 +73,9 @@ class Runner:
             if error := future.exception():
                 logger.warning("Task %s was cut short: %s", task, error)
 
-    def _new_pool(self) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(
-            self.concurrency,
-            multiprocessing.get_context("spawn"),
-            initializer=join_database,
-            initargs=(str(connection.settings_dict["NAME"]),),
-        )
-
     def _end_pool(self) -> None:
         if self._pool is not None:
-            for child in multiprocessing.active_children():
-                child.kill()  # Its task, if it has one, is taken up again.
-            self._pool.shutdown()
+            self._pool.close()  # A task that is cut short is taken up again.
             self._pool = None
 
 

@@ -3,7 +3,6 @@
 from datetime import timedelta
 from typing import Any
 
-from django.db.models import QuerySet
 from django.utils import timezone
 
 from watershed.jobs.control import submit
@@ -11,7 +10,7 @@ from watershed.models import FORMAT_VERSION, Job, Network
 
 
 def reindex_stale(max_age_days: float | None = None) -> None:
-    for network in _live():
+    for network in Network.live.select_related("generation"):
         if reason := staleness(network, max_age_days):
             _submit_once(Job.Kind.REINDEX, network.name, f"schedule: {reason}")
 
@@ -45,12 +44,8 @@ def staleness(network: Network, max_age_days: float | None = None) -> str | None
     return None
 
 
-def _live() -> QuerySet[Network]:
-    return Network.objects.exclude(generation=None).select_related("generation")
-
-
 def _names(network: str | None) -> list[str]:
-    return [network] if network else list(_live().values_list("name", flat=True))
+    return [network] if network else list(Network.live.values_list("name", flat=True))
 
 
 def _submit_once(kind: Job.Kind, network: str, by: str, **options: Any) -> None:

@@ -4,6 +4,7 @@ import logging
 from urllib.parse import unquote
 
 from django.conf import settings
+from django.contrib.auth.models import User
 from django.http import HttpRequest, QueryDict
 from django.urls import resolve
 
@@ -31,7 +32,7 @@ def _ask(question: Question) -> bool:
     """Put the question to the view that answered it, which stores what it computes."""
     path, _, query = question.address.partition("?")
     request = HttpRequest()
-    request.method = "GET"
+    request.method, request.user = "GET", User()  # Any user may read, even if reads are closed.
     request.path = request.path_info = unquote(path)
     request.GET = QueryDict(query)
     request.META.update(

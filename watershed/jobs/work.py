@@ -1,23 +1,36 @@
 """What each kind of job does: a thin call of the function that its command calls too."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from django.conf import settings
 
 from watershed.builder import generations
+from watershed.builder.verification import verify
 from watershed.core.errors import NotFoundError, RefusedError
 from watershed.core.progress import Progress
 from watershed.core.report import Report
-from watershed.formats.options import ReadOptions
+from watershed.formats.exports.files import FORMATS
+from watershed.formats.options import (
+    DEFAULT_SAMPLE,
+    InputOptions,
+    RasterOptions,
+    ReadOptions,
+    SiteOptions,
+)
 from watershed.importers import sources
+from watershed.importers.attribute_tables import store_table
+from watershed.importers.grids import attach
+from watershed.importers.grids.attributes import store_raster_attribute
+from watershed.importers.sites import loading as sites
 from watershed.jobs.files import local_uploads, main_files, only_file
 from watershed.jobs.folders import unchanging
 from watershed.models import Generation, Job
+from watershed.queries.batches.running import run_batch
+from watershed.queries.delineation import Options
 from watershed.queries.snapshot import open_network
 
 PROBLEMS_KEPT = 100
@@ -36,6 +49,11 @@ class Work:
     """For a kind that builds, the generation that has just begun."""
     result: Path | None = None
 
+    @property
+    def destination(self) -> tuple[Generation, Report, Progress]:
+        """The last arguments of each `store_…` function."""
+        return self.generation, self.findings, self.progress
+
 
 @contextmanager
 def prepared(job: Job, progress: Progress) -> Iterator[Work]:
@@ -44,20 +62,10 @@ def prepared(job: Job, progress: Progress) -> Iterator[Work]:
 
 
 def store_network(work: Work) -> None:
-    options = work.job.options
-    plain = ("format", "id_field", "downstream_field", "fraction_field", "crs", "stream_km2", "d8")
-    reading = ReadOptions(
-        layers=tuple(options.get("layer", ())),
-        attributes=tuple(options.get("attribute", ())),
-        dem=options.get("dem", False),
-        appending=options.get("append", False),
-        **{name: options.get(name) for name in plain},
-    )
-    if not work.job.folder:
-        sources.store_files(work.paths, reading, work.generation, work.findings, work.progress)
-        return
-    with unchanging(folder := Path(work.job.folder), work.job.queued):
-        sources.store_files([folder], reading, work.generation, work.findings, work.progress)
+    job, folder = work.job, Path(work.job.folder)
+    reading = ReadOptions.from_options(job.options, appending=job.options.get("append", False))
+    with unchanging(folder, job.queued) if job.folder else nullcontext():
+        sources.store_files([folder] if job.folder else work.paths, reading, *work.destination)
 
 
 def store_nothing(work: Work) -> None:
@@ -65,81 +73,37 @@ def store_nothing(work: Work) -> None:
 
 
 def store_attributes(work: Work) -> None:
-    from watershed.formats.options import AttributeOptions
-    from watershed.formats.rasters.raster import is_raster
-    from watershed.importers.attribute_tables import store_table
-
-    options, paths = work.job.options, main_files(work.paths)
-    into = (work.generation, work.findings, work.progress)
-    if any(map(is_raster, paths)):
-        from watershed.importers.grids.attributes import store_raster_attribute
-
-        _refuse_others(options, ("name", "categorical", "crs"), "a raster")
-        about = (options.get("name"), options.get("categorical", False), options.get("crs"))
-        store_raster_attribute(only_file(paths), *about, *into)
-        return
-    _refuse_others(options, ("layer", "id_field", "attribute", "missing"), "a table")
-    chosen = AttributeOptions(
-        layer=options.get("layer"),
-        id_field=options.get("id_field"),
-        attributes=options.get("attribute", ()),
-        missing=[float(mark) for mark in options.get("missing", ())],
-    )
-    work.job.report = store_table(paths, chosen, *into)._asdict()
-
-
-def _refuse_others(options: dict[str, Any], fitting: tuple[str, ...], what: str) -> None:
-    if others := sorted(options.keys() - fitting):
-        raise RefusedError(f"The option {others[0]} does not apply to {what}.")
+    paths = main_files(work.paths)
+    options = sources.attribute_options(paths, work.job.options)
+    if isinstance(options, RasterOptions):
+        store_raster_attribute(
+            paths[0], options.name, options.categorical, options.crs, *work.destination
+        )
+    else:
+        work.job.report = store_table(paths, options, *work.destination)._asdict()
 
 
 def store_grid(work: Work) -> None:
-    from watershed.importers.grids import attach
-
     d8, crs = work.job.options.get("d8"), work.job.options.get("crs")
-    attach.store_grid(only_file(work.paths), d8, crs, work.generation, work.findings, work.progress)
+    attach.store_grid(only_file(work.paths), d8, crs, *work.destination)
 
 
 def load_sites(work: Work) -> None:
-    from watershed.formats.options import SiteOptions
-    from watershed.importers.sites import loading as sites
-
-    options = dict(work.job.options)
-    source, path = options.pop("source"), only_file(work.paths)
-    work.job.report = sites.load_sites(
-        work.job.network, source, path, SiteOptions(**options), progress=work.progress
+    job, reading = work.job, SiteOptions.from_options(work.job.options)
+    job.report = sites.load_sites(
+        job.network, job.options["source"], only_file(work.paths), reading, progress=work.progress
     )
 
 
 def answer_batch(work: Work) -> None:
-    from watershed.formats.exports.files import format_named
-    from watershed.queries.batches.rows import InputOptions
-    from watershed.queries.batches.running import run_batch
-    from watershed.queries.delineation import Options
-    from watershed.queries.points import DEFAULT_RADIUS_M
-
     options = work.job.options
-    ending = format_named(options.get("format", "geojson")).extension
-    work.result = work.scratch / f"watersheds{ending}"
-    named = ("layer", "crs", "lon_field", "lat_field", "area_field")
-    reading = InputOptions(
-        **{name: options.get(name) for name in named},
-        radius_m=options.get("radius", DEFAULT_RADIUS_M),
-        max_rows=settings.WATERSHED_MAX_BATCH_ROWS,
-    )
-    asked = Options(
-        paths=options.get("paths", "all"),
-        stop_at=options.get("stop_at", ()),
-        split=options.get("split", False),
-        fill_holes=options.get("fill_holes", False),
-        simplify_m=options.get("simplify", 0),
-    )
+    work.result = work.scratch / f"watersheds{FORMATS[options.get('format', 'geojson')].extension}"
     work.job.report = run_batch(
         work.job.network,
         only_file(work.paths),
         work.result,
-        reading,
-        asked,
+        InputOptions.from_options(options, max_rows=settings.WATERSHED_MAX_BATCH_ROWS),
+        Options.from_options(options),
         polygons=options.get("polygons", False),
         merged=options.get("merge", False),
         progress=work.progress,
@@ -154,8 +118,6 @@ def delete_network(work: Work) -> None:
 
 
 def verify_network(work: Work) -> None:
-    from watershed.builder.verification import DEFAULT_SAMPLE, verify
-
     snapshot = open_network(work.job.network)
     work.progress("Verifying", 0)
     sample = work.job.options.get("sample", DEFAULT_SAMPLE)

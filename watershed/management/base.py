@@ -1,25 +1,61 @@
 """What the commands share: results on standard output, progress and warnings on standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from argparse import ArgumentParser
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import orjson
 from django.core.management.base import BaseCommand
 
+from watershed.core.messages import as_flag
+from watershed.core.options import Option
 from watershed.core.progress import Progress
+from watershed.core.report import spell_report
+from watershed.management.arguments import add_flags, check_values
+from watershed.management.overview import ENTRIES
+
+NETWORK = {"network": "The network's name."}
+_FILE_ARGUMENTS: dict[str, Any] = {
+    "file": {"type": Path, "metavar": "FILE"},
+    "files": {"type": Path, "metavar": "FILE", "nargs": "+"},
+}
+_COUNTED = (("reach", "reaches"), ("catchment", "catchments"), ("basin", "basins"))
 
 
 class WatershedCommand(BaseCommand):
+    arguments: Mapping[str, str] = {}
+    """The help of each positional argument, in order."""
+    options: Mapping[str, Option] = {}
+    greedy_lists, example = False, ""
     # The checks import every view, which would double the start-up time.
     requires_system_checks: list[str] = []
     suppressed_base_arguments = {
         *("--version", "--verbosity", "--settings", "--pythonpath", "--no-color", "--force-color")
     }
 
+    def __init_subclass__(cls) -> None:
+        cls.help, cls.example = ENTRIES.get(cls.__module__.rpartition(".")[2], (cls.help, ""))
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.epilog = self.example and f"Example: {self.example}"
+        for name, about in self.arguments.items():
+            parser.add_argument(name, help=about, **_FILE_ARGUMENTS.get(name, {}))
+        add_flags(parser, self.options, greedy=self.greedy_lists)
+
+    def execute(self, *args: Any, **options: Any) -> Any:
+        self.check_call(options)
+        check_values(self.options, options)
+        return super().execute(*args, **options)
+
+    def check_call(self, options: dict[str, Any]) -> None:
+        """Refuse options that do not go together. One that was not given is None or False."""
+
     def write_json(self, value: Any) -> None:
-        options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY
+        options = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
         self.stdout.write(orjson.dumps(value, option=options).decode())
 
     def write_chunks(self, chunks: Iterable[bytes]) -> None:
@@ -42,22 +78,21 @@ class WatershedCommand(BaseCommand):
             examples = ", ".join(map(_printable, warning["examples"]))
             self.note(f"Warning: {warning['message']} ({warning['count']:,}: {examples}{more})")
 
-    def write_build_report(self, verb: str, report: dict[str, Any], *, as_json: bool) -> None:
+    def write_report(self, report: dict[str, Any], outcome: str, *, as_json: bool) -> None:
         if as_json:
-            self.write_json(report)
-            return
-        self.write_warnings(report["warnings"])
+            self.write_json(spell_report(report, as_flag))
+        else:
+            self.write_warnings(report["warnings"])
+            self.stdout.write(outcome)
+
+    def write_build_report(self, verb: str, report: dict[str, Any], *, as_json: bool) -> None:
         counts = ", ".join(
-            f"{report[many]:,} {one if report[many] == 1 else many}"
-            for one, many in (
-                ("reach", "reaches"),
-                ("catchment", "catchments"),
-                ("basin", "basins"),
-            )
+            f"{report[many]:,} {one if report[many] == 1 else many}" for one, many in _COUNTED
         )
         kept = report["basins"] - report["basins_built"]
         unchanged = f" ({kept:,} unchanged)" if kept else ""
-        self.stdout.write(f"{verb} {report['network']}: {counts}{unchanged}.")
+        outcome = f"{verb} {report['network']}: {counts}{unchanged}."
+        self.write_report(report, outcome, as_json=as_json)
 
 
 @contextmanager
@@ -94,3 +129,13 @@ def _line_per_stage() -> Progress:
 
 def _printable(text: str) -> str:
     return text if text.isprintable() else repr(text)
+
+
+def shown(value: Any) -> str:
+    if value is None or isinstance(value, list):
+        return ", ".join(value or ()) or "none"
+    if isinstance(value, float):
+        return f"{value:,.2f}"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M} UTC"
+    return f"{value:,}" if isinstance(value, int) else _printable(value)

@@ -6,6 +6,7 @@ from django.contrib.gis.db import models
 
 from watershed.core.keys import LABEL_BITS, LABEL_MASK
 from watershed.models.fields import KeyField
+from watershed.models.managers import IndexQuerySet, LiveManager, part_of
 from watershed.models.networks import Generation, Network
 
 # Constraints and an index on every link would double the cost of a load and guard nothing: a river
@@ -46,9 +47,7 @@ def live_in(generation: Generation | int, path: str = "system__") -> models.Q:
     """Select the rows whose river system, reached by `path`, is part of a generation."""
     number = generation if isinstance(generation, int) else generation.pk
     built = Generation.objects.filter(pk=number).values("network")
-    return models.Q(**{f"{path}network__in": built, f"{path}born__lte": number}) & ~models.Q(
-        **{f"{path}retired__lte": number}
-    )
+    return models.Q(**{f"{path}network__in": built}) & part_of(number, path)
 
 
 class Basin(models.Model):
@@ -101,6 +100,9 @@ class Reach(models.Model):
     flowline = models.GeometryField(null=True, blank=True)
     catchment = models.MultiPolygonField(null=True, blank=True)
 
+    objects = IndexQuerySet.as_manager()
+    live = LiveManager()
+
     class Meta:
         verbose_name_plural = "reaches"
         indexes = [models.Index(fields=["network", "reach_id"], name="reach_by_id")]
@@ -142,7 +144,10 @@ class LevelCatchment(models.Model):
     highest = models.IntegerField()
     vertices = models.IntegerField()
     arcs = models.BinaryField(null=True)
-    geometry = models.MultiPolygonField(null=True, blank=True, spatial_index=False)
+    geometry = models.MultiPolygonField(null=True, blank=True)
+
+    objects = IndexQuerySet.as_manager()
+    live = LiveManager()
 
     class Meta:
         indexes = [

@@ -8,6 +8,10 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from watershed.core.errors import RefusedError
+from watershed.core.messages import spell
+from watershed.core.options import check_given
+from watershed.formats.options import LOAD_OPTIONS
 from watershed.models.networks import MAX_NAME_LENGTH, validate_network_name
 
 
@@ -105,9 +109,9 @@ class Task(models.Model):
     attempts = models.PositiveSmallIntegerField(default=0)
     worker = models.CharField(max_length=300, blank=True, help_text="Empty while it waits.")
     heard = models.DateTimeField(
-        db_default=Now(), help_text="When it was sent, or its worker last heard."
+        "last heartbeat", db_default=Now(), help_text="Or when it was sent, while it waits."
     )
-    trouble = models.TextField(blank=True, help_text="What cut its last attempt short, if known.")
+    trouble = models.TextField("last error", blank=True)
 
     def __str__(self) -> str:
         return f"{self.kind} task {self.pk}"
@@ -146,11 +150,8 @@ class WatchedFolder(models.Model):
         return f"{self.path} as {self.network}"
 
     def clean(self) -> None:
-        from watershed.core.errors import RefusedError
-        from watershed.jobs.options import check_options
-
         try:
-            check_options(Job.Kind.IMPORT, {} if self.options is None else self.options)
+            check_given(LOAD_OPTIONS, {} if self.options is None else self.options)
         except RefusedError as error:
-            raise ValidationError({"options": error.detail}) from None
+            raise ValidationError({"options": spell(error.detail, str)}) from None
         self.options = self.options or {}

@@ -7,7 +7,7 @@ from watershed.models.networks import Network
 
 
 class TileBlock(models.Model):
-    """One layer of a river system, in one cell, for a range of zooms (watershed.tiles.blocks)."""
+    """One layer of a river system, in one cell, for a range of zooms (formats.tiles.blocks)."""
 
     network = models.ForeignKey(Network, **_LOOSE)
     system = models.ForeignKey(RiverSystem, **{**_LOOSE, "db_index": True})

@@ -20,6 +20,13 @@ def new_revision() -> str:
     return uuid.uuid4().hex
 
 
+class LiveNetworkManager(models.Manager["Network"]):
+    """A network whose first import is under way is not one yet."""
+
+    def get_queryset(self) -> models.QuerySet["Network"]:
+        return super().get_queryset().filter(generation__isnull=False)
+
+
 class Network(models.Model):
     """A named set of basins. It answers only once it has a live generation."""
 
@@ -35,6 +42,9 @@ class Network(models.Model):
         help_text="Changes whenever any answer could, and never comes back.",
     )
     created = models.DateTimeField(auto_now_add=True)
+
+    objects = models.Manager()
+    live = LiveNetworkManager()
 
     class Meta:
         ordering = ["name"]

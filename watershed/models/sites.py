@@ -31,7 +31,7 @@ class SiteSource(models.Model):
 
 
 class Site(models.Model):
-    """What the file said of a site, and then its tie, which is made again for each generation."""
+    """What the file said of a site, and then its place on the network in this generation."""
 
     source = models.ForeignKey(
         SiteSource, on_delete=models.CASCADE, related_name="sites", db_index=False

@@ -10,7 +10,8 @@ from indexing.arrays import NONE, Floats, Ints
 from indexing.connectivity import bypassed, connectivity
 from watershed.core.errors import RefusedError
 from watershed.core.keys import LABEL_BITS, key_ranges
-from watershed.queries import walks
+from watershed.core.options import Option
+from watershed.models import walks
 from watershed.queries.sites import SiteRecord, find_source, sites_of
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.traces import KM_DECIMALS
@@ -32,14 +33,29 @@ _NO_LENGTHS = "Its basin has no lengths: load it with flowlines or a length_km c
 _KEYS_AT_ONCE = 100_000
 
 
+def _check_passability(share: float) -> None:
+    if not 0 <= share <= 1:
+        detail = f"A passability is a share from 0 to 1, not {share:g}."
+        raise RefusedError(detail, code="bad_passability")
+
+
+BARRIER_OPTIONS = {
+    "barriers": Option(str, "The source whose sites are the barriers.", required=True),
+    "passability": Option(
+        float,
+        "The share, from 0 to 1, that passes a barrier that states none; by default 0.",
+        maximum=1,
+        default=0,
+        check=_check_passability,
+    ),
+}
+
+
 def measure_barriers(
     snapshot: Snapshot, source: str, passability: float = 0.0
 ) -> list[tuple[SiteRecord, dict[str, Any]]]:
     """Return each site, by id, with its COLUMNS. `passability` is for sites that state none."""
-    if not 0 <= passability <= 1:
-        raise RefusedError(
-            f"A passability is a share from 0 to 1, not {passability:g}.", code="bad_passability"
-        )
+    _check_passability(passability)
     sites = sites_of(find_source(snapshot, source))
     rows = {
         site.id: dict.fromkeys(COLUMNS)

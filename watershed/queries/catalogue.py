@@ -1,26 +1,35 @@
 """What is loaded: the networks, and each reach with its labels and links."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import shapely
+from django.contrib.gis.db.models.functions import AsWKB
+from django.db.models import F, Sum
 
 from indexing.levels import piece_level
-from watershed.models import Generation, Network
+from watershed.core.errors import NotFoundError
+from watershed.models import Basin, Generation, MinorLink, Network, Reach, SiteSource, Source
+from watershed.models.index import live_in
 from watershed.queries.grids.store import has_grid
 from watershed.queries.reaches import find_reach, upstream_subtrees
-from watershed.queries.snapshot import Snapshot
-from watershed.runtime import sql
+from watershed.queries.snapshot import Snapshot, open_network
 
 _COUNTS = ("reaches", "catchments", "flowlines", "basins", "minor_links")
-_REACH_COLUMNS = (
-    *("name", "length_km", "path_km", "catchment_km2", "upstream_km2", "basin_id"),
-    *("reach_code",),
-)
 
 
 def network_names() -> list[str]:
-    return list(Network.objects.filter(generation__isnull=False).values_list("name", flat=True))
+    return list(Network.live.values_list("name", flat=True))
+
+
+def each_network(describe: Callable[[Snapshot], dict[str, Any]]) -> list[dict[str, Any]]:
+    networks = []
+    for name in network_names():
+        with suppress(NotFoundError, Generation.DoesNotExist):  # Deleted since it was listed.
+            networks.append(describe(open_network(name)))
+    return networks
 
 
 def describe_network(snapshot: Snapshot) -> dict[str, Any]:
@@ -41,39 +50,42 @@ def describe_network(snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
+def summarise_network(snapshot: Snapshot) -> dict[str, Any]:
+    """Return `describe_network`, with its area, where it came from and when it last changed."""
+    described = describe_network(snapshot)
+    area = Basin.objects.filter(live_in(snapshot.generation)).aggregate(km2=Sum("area_km2"))
+    rivers = Source.objects.filter(generations=snapshot.generation, kind=Source.Kind.NETWORK)
+    sites = SiteSource.objects.filter(network=snapshot.network).values_list("loaded", flat=True)
+    return described | {
+        "area_km2": area["km2"] or None,
+        "source": ", ".join(dict.fromkeys(f for each in rivers.order_by("pk") for f in each.files)),
+        "credit": None,  # A file does not say whom to credit.
+        "changed": max([described["indexed_at"], *sites]),
+    }
+
+
 def describe_reach(snapshot: Snapshot, reach_id: str) -> dict[str, Any]:
-    reach = find_reach(snapshot, reach_id)
-    columns = ", ".join(f"r.{column}" for column in _REACH_COLUMNS)
-    *values, outlet_id, downstream_id, flowline = sql.fetch(
-        f"SELECT {columns}, o.reach_id, d.reach_id, {sql.wkb('r.flowline')} FROM watershed_reach r"
-        " JOIN watershed_reach o ON o.key = r.basin_id"
-        " LEFT JOIN watershed_reach d ON d.key = r.downstream_id WHERE r.key = %s",
-        [reach.key],
-    )[0]
-    row = dict(zip(_REACH_COLUMNS, values, strict=True))
-    branches = sql.fetch(
-        "SELECT r.reach_id FROM watershed_minorlink m JOIN watershed_reach r ON r.key = m.target_id"
-        " WHERE m.source_id = %s ORDER BY r.key",
-        [reach.key],
-    )
+    record = find_reach(snapshot, reach_id)
+    rows = Reach.objects.defer("catchment", "flowline").annotate(below=F("downstream__reach_id"))
+    reach = rows.annotate(line=AsWKB("flowline")).get(pk=record.key)
+    branches = MinorLink.objects.filter(source=reach.key).order_by("target")
+    level = int(piece_level(np.array([reach.depth]), snapshot.base)[0])
     return {
         "network": snapshot.name,
         "reach_id": reach.reach_id,
-        "name": row["name"] or None,
-        "reach_code": row["reach_code"] or None,
-        "outlet_id": outlet_id,
-        "downstream_id": downstream_id,
-        "minor_downstream_ids": [branch for (branch,) in branches],
-        "d": reach.key - row["basin_id"] + 1,
-        "f": reach.last - row["basin_id"] + 1,
+        "name": reach.name or None,
+        "reach_code": reach.reach_code or None,
+        "outlet_id": reach.basin.outlet_id,
+        "downstream_id": reach.below,
+        "minor_downstream_ids": list(branches.values_list("target__reach_id", flat=True)),
+        "d": reach.d,
+        "f": reach.f,
         "depth": reach.depth,
-        "level": int(piece_level(np.array([reach.depth]), snapshot.base)[0])
-        if reach.depth
-        else None,
-        "length_km": row["length_km"],
-        "outlet_distance_km": row["path_km"],
-        "catchment_km2": row["catchment_km2"] or None,
-        "area_km2": row["upstream_km2"] or None,
-        "reach_count": sum(subtree.reach_count for subtree in upstream_subtrees([reach])),
-        "flowline": flowline and shapely.geometry.mapping(shapely.from_wkb(flowline)),
+        "level": level if reach.depth else None,
+        "length_km": reach.length_km,
+        "outlet_distance_km": reach.path_km,
+        "catchment_km2": reach.catchment_km2 or None,
+        "area_km2": reach.upstream_km2 or None,
+        "reach_count": sum(subtree.reach_count for subtree in upstream_subtrees([record])),
+        "flowline": reach.line and shapely.geometry.mapping(shapely.from_wkb(reach.line)),
     }

@@ -11,6 +11,7 @@ from indexing import finishing
 from indexing.geodesy import areas_km2
 from indexing.outline import Outline
 from watershed.core.errors import RefusedError
+from watershed.core.options import Option, OptionSet
 from watershed.formats.exports.geojson import Feature, feature_bytes
 from watershed.queries.outlets import Outlet, named_reaches
 from watershed.queries.reaches import Paths, ReachRecord, upstream_subtrees
@@ -19,18 +20,29 @@ from watershed.queries.snapshot import Snapshot
 from watershed.queries.splitting import check_can_split, split_at
 from watershed.queries.watersheds import Watershed, delineate, outline_of, watershed_of
 
+PATHS = Option(str, "The branches to follow where rivers split.", ("all", "main"), default="all")
+STOP_AT = Option(list, "Leave out these reaches and all above them.", metavar="ID")
+SPLIT = Option(bool, "Cut a point's own catchment at the point. Needs a grid.")
+MERGE = Option(bool, "Give one answer for all the outlets.")
+
+
+def _check_tolerance(metres: float) -> None:
+    if not 0 <= metres < math.inf:
+        raise RefusedError(f"simplify must be 0 or more metres, not {metres:g}.")
+
 
 @dataclass(frozen=True)
-class Options:
-    paths: Paths = "all"
-    stop_at: Sequence[str] = ()
-    split: bool = False
-    fill_holes: bool = False
-    simplify_m: float = 0.0
+class Options(OptionSet):
+    paths: Paths = PATHS.field()
+    stop_at: Sequence[str] = STOP_AT.field()
+    split: bool = SPLIT.field()
+    fill_holes: bool = Option(bool, "Drop the outline's holes; area_km2 stays as it is.").field()
+    simplify_m: float = Option(
+        float, "How many metres the outline may move.", default=0.0, check=_check_tolerance
+    ).field("simplify")
 
     def __post_init__(self) -> None:
-        if not 0 <= self.simplify_m < math.inf:
-            raise RefusedError(f"simplify must be 0 or more metres, not {self.simplify_m:g}.")
+        _check_tolerance(self.simplify_m)
 
 
 EXACT = Options()

@@ -2,34 +2,36 @@
 
 from typing import Any
 
-from watershed.models import FORMAT_VERSION
+from django.contrib.gis.db.models.functions import AsWKB
+from django.db.models import Aggregate, Count, F, Func, IntegerField, Max, Sum
+from django.db.models.functions import Length
+
+from watershed.models import FORMAT_VERSION, LevelCatchment, Reach
 from watershed.queries.reaches import all_key_ranges
 from watershed.queries.snapshot import Snapshot
-from watershed.runtime import sql
 
 
 def index_stats(snapshot: Snapshot) -> dict[str, Any]:
     """Count reaches, pieces, vertices and bytes. This reads the whole index."""
-    ranges = sql.rows(all_key_ranges(snapshot))
+    ranges = all_key_ranges(snapshot)
 
-    def totals(table: str, *sums: str) -> list[float]:
-        (row,) = sql.fetch(f"SELECT {', '.join(sums)} FROM {sql.in_ranges(table, 't')}", ranges)
-        return [float(value or 0) for value in row]
+    def totals(model: type[Reach | LevelCatchment], *sums: Aggregate) -> list[float]:
+        named = {f"total{number}": each for number, each in enumerate(sums)}
+        found = model.objects.in_ranges(ranges).aggregate(**named)
+        return [float(value or 0) for value in found.values()]
 
     area, vertices, size, query_pieces, most_pieces, query_catchments = totals(
-        "watershed_reach",
-        "sum(t.catchment_km2)",
-        "sum(ST_NPoints(t.catchment))",
-        f"sum(length({sql.wkb('t.catchment')}))",
-        "sum(t.piece_count)",
-        "max(t.piece_count)",
-        "sum(t.last - t.key + 1)",
+        Reach,
+        Sum("catchment_km2"),
+        Sum(Func("catchment", function="ST_NPoints", output_field=IntegerField())),
+        Sum(Length(AsWKB("catchment"))),
+        Sum("piece_count"),
+        Max("piece_count"),
+        Sum(F("last") - F("key") + 1),
     )
+    piece_bytes = Sum(Length(AsWKB("geometry")) + Length("arcs"))
     pieces, piece_vertices, piece_size = totals(
-        "watershed_levelcatchment",
-        "count(*)",
-        "sum(t.vertices)",
-        f"sum(length({sql.wkb('t.geometry')}) + length(t.arcs))",
+        LevelCatchment, Count("pk"), Sum("vertices"), piece_bytes
     )
     summary = snapshot.summary
     return {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from watershed.core.errors import NotFoundError
 from watershed.core.keys import key_ranges, system_of
-from watershed.queries import walks
+from watershed.models import walks
 from watershed.queries.reaches import ReachRecord, upstream_subtrees
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.traces import Trace, find_start, rounded_km, single_runs

@@ -8,10 +8,23 @@ import numpy as np
 
 from watershed.core.errors import NotFoundError, RefusedError
 from watershed.core.ids import normalise_id
-from watershed.queries.points import DEFAULT_RADIUS_M, Snap, snap_point
+from watershed.core.options import UNBOUNDED, Option
+from watershed.core.projection import project_points
+from watershed.formats.files.crs import parse_crs
+from watershed.formats.options import CRS, DEFAULT_RADIUS_M, RADIUS
+from watershed.queries.points import Snap, snap_point
 from watershed.queries.reaches import Paths, ReachRecord, every_reach, find_reaches
+from watershed.queries.sites import placed_site
 from watershed.queries.snapshot import Snapshot
 
+REACH = Option(list, "One or more reaches, by their ids.", metavar="ID")
+POINT_OPTIONS = {
+    "lon": Option(float, "A point's longitude, or its x in another CRS.", **UNBOUNDED),
+    "lat": Option(float, "A point's latitude, or its y.", **UNBOUNDED),
+    "area_km2": Option(float, "The area expected at the point, to choose the stream.", **UNBOUNDED),
+    "radius": RADIUS,
+    "crs": CRS,
+}
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -87,9 +100,6 @@ def at_point(
 ) -> Outlet:
     """Snap a point, in degrees unless `crs` says otherwise."""
     if crs is not None and np.isfinite([x, y]).all():
-        from watershed.core.projection import project_points
-        from watershed.formats.files.crs import parse_crs
-
         place = project_points(np.array([[x, y]], dtype=float), parse_crs(crs))[0]
         if not np.isfinite(place).all():
             raise off_the_globe(x, y)
@@ -98,14 +108,18 @@ def at_point(
     return at_snap(snap, radius_m)
 
 
+def at_given_point(snapshot: Snapshot, given: Any, paths: Paths) -> Outlet:
+    """Snap the point that the POINT_OPTIONS of a command or a request name."""
+    x, y, area_km2, radius_m, crs = (given[name] for name in POINT_OPTIONS)
+    return at_point(snapshot, x, y, area_km2, crs=crs, radius_m=radius_m, paths=paths)
+
+
 def at_snap(snap: Snap, radius_m: float, row: Mapping[str, Any] | None = None) -> Outlet:
     place = Place(*snap.given, snap.method != "catchment", snap.expected_km2, radius_m)
     return Outlet([snap.reach], snap, place, row or _NOTHING, is_row=row is not None)
 
 
 def at_site(snapshot: Snapshot, source: str, site_id: str) -> Outlet:
-    from watershed.queries.sites import placed_site
-
     site = placed_site(snapshot, source, site_id)
     place = None
     if site.snapped_lon is not None and site.snapped_lat is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from indexing.nearest import boxes_around, metres_between, nearest_places
 from watershed.core.errors import NotFoundError, RefusedError
+from watershed.core.messages import Message
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.spatial import Shape, nearest_in_boxes, read_reach_shapes
 
@@ -28,18 +29,16 @@ def coordinate_fault(lon: float, lat: float) -> RefusedError | None:
     elif 180 < lon <= 360 and abs(lat) <= 90:
         detail = f"Longitude {lon:.10g} is beyond ±180°. Did you mean {lon - 360:.10g}?"
     else:
-        detail = (
-            f"({lon:.10g}, {lat:.10g}) is not a longitude and a latitude. "
-            "For projected coordinates, name their CRS, such as --crs EPSG:5070."
-        )
+        detail = f"({lon:.10g}, {lat:.10g}) is not a longitude and a latitude. "
+        detail += Message("For projected coordinates, name their CRS, such as {crs} EPSG:5070.")
     return RefusedError(detail, code="bad_coordinates")
 
 
 def check_has_shapes(snapshot: Snapshot) -> None:
     if snapshot.summary["bounds"] is None:
         raise RefusedError(
-            f"The network {snapshot.name!r} has no catchments or flowlines, so nothing in it has "
-            "a place. Ask by reach id, or load its shapes with --append.",
+            f"The network {snapshot.name!r} has no catchments or flowlines, so nothing in it has a "
+            "place. " + Message("Ask by reach id, or load its shapes with {append}."),
             code="no_geometry",
         )
 

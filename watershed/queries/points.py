@@ -10,13 +10,12 @@ import shapely
 from indexing.arrays import Floats, Ints
 from indexing.nearest import boxes_around, nearest_places
 from watershed.core.errors import RefusedError
+from watershed.formats.options import DEFAULT_RADIUS_M, check_radius
 from watershed.queries.outside import check_has_shapes, coordinate_fault, outside_network
 from watershed.queries.reaches import Paths, ReachRecord
 from watershed.queries.snapshot import Snapshot
 from watershed.queries.spatial import shapes_in_boxes
 
-DEFAULT_RADIUS_M = 500.0
-MAX_RADIUS_M = 25_000.0
 MAX_CANDIDATES = 5
 AREA_FACTOR = 2.0
 """A watershed fits an expected area that is at most this many times larger or smaller."""
@@ -120,13 +119,6 @@ def catchment_at(snapshot: Snapshot, lon: float, lat: float) -> ReachRecord | No
         raise fault
     (candidates,) = _candidates(snapshot, np.array([[lon, lat]], dtype=float), 0, "all")
     return next((candidate.reach for candidate in candidates if candidate.holds_point), None)
-
-
-def check_radius(radius_m: float) -> None:
-    if not 0 <= radius_m <= MAX_RADIUS_M:
-        raise RefusedError(
-            f"The radius must be from 0 to {MAX_RADIUS_M:,.0f} metres, not {radius_m:g}."
-        )
 
 
 def _area_fault(area_km2: float | None) -> RefusedError | None:

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from indexing.roots import outermost
 from watershed.core.errors import NotFoundError
 from watershed.core.keys import key_ranges
 from watershed.core.names import storable
 from watershed.core.subtrees import Subtree, unpack_subtrees
+from watershed.models.managers import Paths
 from watershed.queries.snapshot import VISIBLE, Snapshot
 from watershed.runtime import sql
 
-Paths = Literal["all", "main"]
 _PAGE = 5000
 
 

@@ -1,5 +1,6 @@
 """Find sites: by source and id, or by the keys of a trace."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,11 +11,14 @@ from watershed.core.errors import NotFoundError, RefusedError
 from watershed.core.ids import normalise_id
 from watershed.core.names import storable
 from watershed.models import Site
+from watershed.models.networks import MAX_NAME_LENGTH
 from watershed.queries.snapshot import Snapshot, open_network
 from watershed.queries.traces import Trace, rounded_km
 from watershed.runtime import sql
 
 Answer = TypeVar("Answer")
+_NAME = re.compile(rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{MAX_NAME_LENGTH - 1}}}")
+_RESERVED = ("comid", "flowlines", "hydrolocation")
 
 
 class SourceRecord(NamedTuple):
@@ -217,3 +221,17 @@ def _read(sites: str, where: str, *parameters: Any) -> list[SiteRecord]:
     source = sql.lateral_join("watershed_sitesource", "o", "o.id = t.source_id")
     rows = sql.fetch(f"{_SELECT} FROM {sites} {source} WHERE {where}", parameters)
     return list(map(SiteRecord._make, rows))
+
+
+def check_source_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise RefusedError(
+            f"{name[:80]!r} cannot name a source. Use 1 to {MAX_NAME_LENGTH} letters from A to Z, "
+            "digits, '_', '-' and '.', and do not start with '-' or '.'.",
+            code="bad_name",
+        )
+    if name.lower() in _RESERVED:
+        raise RefusedError(
+            f"{name!r} has a meaning of its own in the NLDI's routes. Choose another name.",
+            code="bad_name",
+        )

@@ -96,7 +96,7 @@ def check_format(name: str, format_version: int) -> None:
 
 
 def no_such_network(name: str) -> NotFoundError:
-    live = Network.objects.filter(generation__isnull=False).values_list("name", flat=True)
+    live = Network.live.values_list("name", flat=True)
     names = ", ".join(live[:_NAMES_SHOWN])
     return NotFoundError(
         f"There is no network {name!r}. "

@@ -1,30 +1,23 @@
 """Cut an outlet's own catchment at its point, on the network's flow-direction grid."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from watershed.core.errors import RefusedError
+from watershed.queries.grids.split import Split, split_watershed
+from watershed.queries.grids.store import require_grid
 from watershed.queries.outlets import Outlet
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import Snapshot
 
-# The grid code is imported on first use: most answers need none of it.
-if TYPE_CHECKING:
-    from watershed.queries.grids.split import Split
-
 
 def check_can_split(snapshot: Snapshot, stop_at: Sequence[str]) -> None:
-    from watershed.queries.grids.store import require_grid
-
     if stop_at:
         raise RefusedError("A split cannot go with stop_at. Ask for one of the two.")
     require_grid(snapshot)
 
 
-def split_at(snapshot: Snapshot, outlet: Outlet, paths: Paths) -> tuple[Outlet, "Split | None"]:
+def split_at(snapshot: Snapshot, outlet: Outlet, paths: Paths) -> tuple[Outlet, Split | None]:
     """Return the outlet and its split. A batch's row that cannot be split comes back failed."""
-    from watershed.queries.grids.split import split_watershed
-
     if outlet.error is not None:
         return outlet, None
     if outlet.place is None:

@@ -1,7 +1,7 @@
 """Totals of attributes upstream: one stored row for each subtree, however large it is."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -18,7 +18,10 @@ from indexing.statistics import (
     combine,
 )
 from watershed.core.errors import RefusedError
+from watershed.core.messages import Message
+from watershed.core.options import Option
 from watershed.queries.accumulations import read_own_statistics, read_statistics
+from watershed.queries.delineation import SPLIT, STOP_AT
 from watershed.queries.outlets import Outlet, named_reaches
 from watershed.queries.reaches import Paths, upstream_subtrees
 from watershed.queries.remainders import remainder_of
@@ -27,6 +30,12 @@ from watershed.queries.splitting import check_can_split, split_at
 from watershed.runtime import sql
 
 TotalsPaths = Literal["all", "main", "apportioned"]
+TOTALS_OPTIONS = {
+    "attribute": Option(list, "Only these attributes, in any letter case.", metavar="NAME"),
+    "paths": Option(str, "How to count where rivers split.", get_args(TotalsPaths), default="all"),
+    "stop_at": STOP_AT,
+    "split": SPLIT,
+}
 _ROWS_AT_ONCE = 5000
 _VALUES_AT_ONCE = 100_000
 
@@ -61,7 +70,7 @@ def totals_of(
         _check_can_apportion(snapshot, stop_at)
     if split:
         if paths == "apportioned":
-            raise _not_apportioned("--split")
+            raise _not_apportioned(Message("{split}"))
         check_can_split(snapshot, stop_at)
         return (_split_totals(snapshot, outlet, chosen, paths) for outlet in outlets)
     stops = upstream_subtrees(named_reaches(snapshot, stop_at), linked_by(paths)) if stop_at else []
@@ -71,7 +80,7 @@ def totals_of(
         page, rows = [], 0
         for outlet in outlets:
             if paths == "apportioned" and outlet.several:
-                raise _not_apportioned("several outlets (--merge, or a polygon)")
+                raise _not_apportioned(Message("several outlets ({merge}, or a polygon)"))
             left = remainder_of(upstream_subtrees(outlet.reaches, linked_by(paths)), stops)
             page.append(_Members(outlet, left.whole, left.alone, left.reach_count, left.area_km2))
             rows += max(len(left.whole) + len(left.alone), 1)
@@ -102,19 +111,21 @@ def flatten(totals: dict[str, Any]) -> dict[str, Any]:
 
 def _check_can_apportion(snapshot: Snapshot, stop_at: Sequence[str]) -> None:
     if stop_at:
-        raise _not_apportioned("--stop-at")
+        raise _not_apportioned(Message("{stop_at}"))
     if snapshot.summary["minor_links"] and not snapshot.summary["has_fractions"]:
         raise RefusedError(
             f"The network {snapshot.name!r} has splits but no flow fractions, so nothing can be "
-            "apportioned. Load it with --fraction-field, or ask for paths all or main.",
+            "apportioned. "
+            + Message("Load it with {fraction_field}, or ask for paths all or main."),
             code="no_fractions",
         )
 
 
 def _not_apportioned(what: str) -> RefusedError:
     return RefusedError(
-        f"Apportioned totals are the shares that reach one outlet, so they cannot go with {what}. "
-        "Ask for paths all or main."
+        "Apportioned totals are the shares that reach one outlet, so they cannot go with "
+        + what
+        + ". Ask for paths all or main."
     )
 
 

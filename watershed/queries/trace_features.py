@@ -1,39 +1,11 @@
 """Traces and sites as GeoJSON, with coordinates left as arrays for orjson."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import numpy as np
-import shapely
-
-from watershed.formats.exports.geojson import to_json
+from watershed.formats.exports.geojson import Json, feature, line_geometry, point_geometry
 from watershed.queries.network_paths import NetworkPath
-from watershed.queries.sites import Passed, SiteRecord, read_sites
+from watershed.queries.sites import Passed, SiteRecord, read_sites, sites_passed
 from watershed.queries.traces import Trace, TracedReach
-
-Json = dict[str, Any]
-_LINESTRING_HEADER = b"\x01\x02\x00\x00\x00"
-_POINTS_FROM = 9
-
-
-def feature(geometry: Json | None, properties: Json) -> Json:
-    return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-
-def line_geometry(wkb: bytes | None) -> Json | None:
-    if wkb is None:
-        return None
-    if wkb.startswith(_LINESTRING_HEADER):
-        points = np.frombuffer(wkb[_POINTS_FROM:]).reshape(-1, 2)
-        return {"type": "LineString", "coordinates": points}
-    parts = [shapely.get_coordinates(part) for part in shapely.get_parts(shapely.from_wkb(wkb))]
-    if len(parts) == 1:
-        return {"type": "LineString", "coordinates": parts[0]}
-    return {"type": "MultiLineString", "coordinates": parts}
-
-
-def point_geometry(point: Sequence[float] | None) -> Json | None:
-    return None if point is None else {"type": "Point", "coordinates": point}
 
 
 def site_feature(site: SiteRecord) -> Json:
@@ -68,11 +40,6 @@ def path_members(way: NetworkPath, to_id: str) -> Json:
     return {"to": to_id, "distance_km": way.end_km, "length_km": way.length_km}
 
 
-def paged_collection(pages: Iterable[list[Json]], members: Json | None = None) -> Iterator[bytes]:
-    """Yield a FeatureCollection a page at a time, with any other members before its features."""
-    yield to_json({"type": "FeatureCollection", **(members or {}), "features": []})[:-2]
-    comma = b""
-    for page in filter(None, pages):
-        yield comma + to_json(page)[1:-1]
-        comma = b","
-    yield b"]}\n"
+def sites_on(trace: Trace, keys: Sequence[int] | None = None) -> list[Json]:
+    """Return the properties of the sites on a trace, or on some of its reaches."""
+    return [site["properties"] for site in passed_features(sites_passed(trace, keys=keys))]

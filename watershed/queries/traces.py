@@ -13,7 +13,8 @@ from django.conf import settings
 from indexing.arrays import Ints, offsets_of
 from watershed.core.errors import ConflictError, RefusedError
 from watershed.core.names import storable
-from watershed.queries import walks
+from watershed.core.options import Option
+from watershed.models import walks
 from watershed.queries.reaches import (
     COLUMNS,
     ReachRecord,
@@ -66,6 +67,9 @@ class Trace:
     def __len__(self) -> int:
         return int(self._offsets[-1])
 
+    def __getitem__(self, page: slice) -> list[int]:
+        return self.keys(page.start, page.stop - page.start)
+
     def keys(self, offset: int, limit: int) -> list[int]:
         """Return one page of its keys."""
         places = np.arange(min(offset, len(self)), min(offset + limit, len(self)))
@@ -102,6 +106,22 @@ def parse_mode(mode: str) -> str:
             code="bad_mode",
         )
     return mode.upper()
+
+
+def _check_distance(km: float) -> None:
+    if not 0 <= km < math.inf:
+        detail = f"A distance is a number of kilometres, 0 or more, not {km:g}."
+        raise RefusedError(detail, code="bad_distance")
+
+
+MODE = Option(
+    str,
+    "UM: up the main stem. UT: up every tributary. DM: down the main path. DD: down every branch.",
+    MODES,
+    check=parse_mode,
+)
+DISTANCE = Option(float, "How many km to go, at most.", maximum=math.inf, check=_check_distance)
+TO = Option(str, "The reach to go to, along the river.", required=True, metavar="ID")
 
 
 def find_start(snapshot: Snapshot, reach_id: str) -> Start:
@@ -176,11 +196,7 @@ def keys_by_id(snapshot: Snapshot, offset: int, limit: int) -> list[int]:
 
 def _bound(start: Start, mode: str, distance_km: float) -> float:
     """Return the distance from the outlet at which the trace ends."""
-    if not (math.isfinite(distance_km) and distance_km >= 0):
-        raise RefusedError(
-            f"A distance is a number of kilometres, 0 or more, not {distance_km:g}.",
-            code="bad_distance",
-        )
+    _check_distance(distance_km)
     if start.path_km is None:
         raise RefusedError(
             f"The river of reach {start.record.reach_id!r} has no lengths, so a distance cannot "

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from django.conf import settings
 
+from watershed.runtime.redis_link import RedisDownError, redis_link
+
 INTERVAL_SECONDS = 3
 SILENCE_SECONDS = 15
 
@@ -17,8 +19,6 @@ def beat(part: str) -> None:
         with suppress(OSError):
             _file(part).touch()
         return
-    from watershed.runtime.redis_link import RedisDownError, redis_link
-
     with suppress(RedisDownError), redis_link(settings.REDIS_URL)() as client:
         client.set(_key(part), 1, ex=SILENCE_SECONDS)
 
@@ -39,8 +39,6 @@ def alive(parts: Sequence[str]) -> list[bool] | None:
     """Return whether each part was heard from lately, or None if Redis cannot tell."""
     if not settings.REDIS_URL:
         return [_touched_lately(_file(part)) for part in parts]
-    from watershed.runtime.redis_link import RedisDownError, redis_link
-
     with suppress(RedisDownError), redis_link(settings.REDIS_URL)() as client:
         return [sign is not None for sign in client.mget([_key(part) for part in parts])]
     return None

@@ -5,6 +5,7 @@ import socket
 from argparse import ArgumentTypeError
 
 from watershed.core.errors import ConflictError, RefusedError
+from watershed.core.messages import Message
 
 
 def port_number(text: str) -> int:
@@ -26,10 +27,12 @@ def listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise ConflictError(
-                f"Port {port} is in use on {host}. Stop what is using it, or give another --port."
+                f"Port {port} is in use on {host}. "
+                + Message("Stop what is using it, or give another {port}.")
             ) from None
         raise RefusedError(
-            f"Cannot listen on {host}, port {port}: {error.strerror}. Check --host and --port."
+            f"Cannot listen on {host}, port {port}: {error.strerror}. "
+            + Message("Check {host} and {port}.")
         ) from None
 
 

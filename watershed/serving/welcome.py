@@ -34,7 +34,7 @@ def welcome(address: str) -> str:
 
 def _example_path() -> str | None:
     """Return the watershed of the largest basin in the network that changed last."""
-    network = Network.objects.exclude(generation=None).order_by("-generation_id").first()
+    network = Network.live.order_by("-generation_id").first()
     if network is None or network.generation_id is None:
         return None
     basins = Basin.objects.filter(live_in(network.generation_id))

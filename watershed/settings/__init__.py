@@ -94,7 +94,7 @@ AUTH_PASSWORD_VALIDATORS = [
 INSTALLED_APPS = [
     "watershed",
     "api",
-    "django.contrib.admin",
+    "django.contrib.admin.apps.SimpleAdminConfig",  # api.urls loads it; a command need not.
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",

@@ -9,8 +9,8 @@ from django.http import HttpRequest
 from django.urls import reverse
 
 from watershed.admin import rights
-from watershed.admin.display import badge, jobs_table
-from watershed.admin.networks import live_networks, networks_table
+from watershed.admin.display import badge, jobs_table, live_networks
+from watershed.admin.networks import networks_table
 from watershed.models import Job
 
 register = template.Library()

@@ -12,8 +12,8 @@ from tests.support.chain import write_chain
 from tests.support.http import get, wait_for
 from tests.support.jobs import JobClient
 from tests.support.networks import random_sample
+from watershed.serving.process import Process, free_port
 from watershed.serving.stack.local import WATERSHED
-from watershed.serving.stack.process import Process, free_port
 
 pytestmark = pytest.mark.stack
 WATCH = """

@@ -13,8 +13,8 @@ from pyproj import Geod, Transformer
 
 from tests.support.networks import CRS, Sample, km, lonlat, random_sample, square
 from watershed.core.errors import NotFoundError, RefusedError, TooLargeError
+from watershed.formats.options import InputOptions
 from watershed.queries import points
-from watershed.queries.batches.rows import InputOptions
 from watershed.queries.batches.running import run_batch
 from watershed.queries.points import catchment_at, snap_point, snap_points
 from watershed.runtime import sql

@@ -14,8 +14,8 @@ import pytest
 from tests.support.chain import write_chain
 from tests.support.http import get, metric, wait_for
 from watershed.management.commands.quickstart import network_name
+from watershed.serving.process import Process
 from watershed.serving.stack.local import WATERSHED
-from watershed.serving.stack.process import Process
 
 pytestmark = pytest.mark.stack
 

@@ -13,8 +13,8 @@ from tests.support.chain import write_chain
 from tests.support.http import get, metric, wait_for
 from tests.support.servers import running_stack, scratch_folder
 from watershed.runtime.redis_link import RedisDownError, RedisLink
+from watershed.serving.process import Process, free_port
 from watershed.serving.stack.local import WATERSHED
-from watershed.serving.stack.process import Process, free_port
 
 pytestmark = pytest.mark.stack
 REACH = "/api/v1/networks/chain/reaches/3/"

@@ -13,6 +13,8 @@ from django.contrib.gis.db.backends.spatialite.base import DatabaseWrapper as Sp
 from django.core.exceptions import ImproperlyConfigured
 from django.db.backends.sqlite3.base import DatabaseWrapper as SQLiteWrapper
 
+from watershed.backends.spatialite.operations import Operations
+
 MISSING = (
     "SpatiaLite is not installed. Install it (Debian, Ubuntu: `apt install "
     "libsqlite3-mod-spatialite`; macOS: `brew install libspatialite`), name its file in "
@@ -22,6 +24,8 @@ _registration = threading.Lock()
 
 
 class DatabaseWrapper(SpatiaLiteWrapper):
+    ops_class = Operations
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # The parent searches the system for the library, with subprocesses, in every thread.
         self.lib_spatialite_paths = [settings.SPATIALITE_LIBRARY_PATH]  # type: ignore[assignment]

@@ -8,12 +8,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 
 from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.files import staging
 from watershed.formats.files.archives import Unpacker
+from watershed.formats.files.delimited import DelimitedLayer
 from watershed.formats.files.encoding import unicode_encoding
-from watershed.formats.files.layer import Layer
+from watershed.formats.files.geojson import GeoJSONLayer
+from watershed.formats.files.layer import GeometryKind, Layer
+from watershed.formats.files.parquet import ParquetLayer
 from watershed.formats.files.sheets import HEADER_WORDS
+from watershed.formats.files.workbook import workbook_layers
 
 FORMATS = "GeoPackage, shapefile, File Geodatabase, GeoJSON, FlatGeobuf, Parquet, CSV or Excel"
 MAX_NESTING = 3
@@ -83,18 +88,23 @@ def open_layers(paths: Sequence[Path], expect: Iterable[str] = ()) -> Iterator[l
 
 @contextmanager
 def open_layer(
-    path: Path, name: str | None = None, expect: Iterable[str] = (), report: Report | None = None
+    path: Path,
+    name: str | None = None,
+    expect: Iterable[str] = (),
+    report: Report | None = None,
+    kind: GeometryKind | None = None,
 ) -> Iterator[Layer]:
-    """Open the layer `name`; by default the only one, or the only one with `expect`ed columns."""
+    """Open the layer `name`; or else the only one of that `kind`, or with `expect`ed columns."""
     expect = list(expect)
     with open_layers([path], expect) as layers:
         chosen = select_layers(layers, [name]) if name else layers
         if len(chosen) > 1:
-            chosen = [layer for layer in chosen if layer.find(*expect)] or chosen
+            of_kind = [layer for layer in chosen if kind and layer.geometry_kind == kind]
+            chosen = of_kind or [layer for layer in chosen if layer.find(*expect)] or chosen
         if len(chosen) > 1:
             raise BadFileError(
                 f"{Path(path).name} has several layers: {', '.join(x.name for x in chosen)}. "
-                "Choose one with --layer.",
+                + Message("Choose one with {layer}."),
                 code="several_layers",
             )
         if report is not None and not name:
@@ -119,7 +129,9 @@ def select_layers(layers: Sequence[Layer], names: Iterable[str]) -> list[Layer]:
 
 
 def report_unread(labels: Sequence[str], report: Report) -> None:
-    report.warn("unread_layers", "Layers or files were not read; --layer chooses layers.", labels)
+    report.warn(
+        "unread_layers", Message("Layers or files were not read; {layer} chooses layers."), labels
+    )
 
 
 def report_encodings(layers: Sequence[Layer], report: Report) -> None:
@@ -171,10 +183,8 @@ class _Finder:
     def _add_folder(self, folder: Path, source: str, depth: int) -> None:
         entries = sorted(folder.iterdir())
         if any(entry.suffix.lower() == ".gdbtable" for entry in entries):
-            from watershed.formats.files.ogr import ogr_layers
-
             staged = staging.stage_geodatabase(folder, self._folder())
-            self.contents.layers += ogr_layers(staged, source)
+            self.contents.layers += _ogr_layers(staged, source)
             return
         for entry in entries:
             inner, suffix = f"{source}/{entry.name}", entry.suffix.lower()
@@ -191,8 +201,6 @@ class _Finder:
                 self.contents.skipped.append(inner)
 
     def _add_shapefile(self, path: Path, source: str) -> None:
-        from watershed.formats.files.ogr import ogr_layers
-
         stems = (path.stem.lower(), path.stem)
         # The exact spelling comes last, and so wins.
         siblings = sorted(path.parent.iterdir(), key=lambda part: part.stem == path.stem)
@@ -205,7 +213,7 @@ class _Finder:
         if ".shp" in parts:
             source = f"{source.rpartition('.')[0]}.shp"
         staged, options = staging.stage_shapefile(parts, source, self._folder())
-        self.contents.layers += ogr_layers(staged, source, **options)
+        self.contents.layers += _ogr_layers(staged, source, **options)
 
     def _add_file(self, path: Path, source: str, depth: int) -> None:
         kind = _identify(path, source)
@@ -223,27 +231,16 @@ class _Finder:
             self.contents.layers += self._read(kind, path, source)
 
     def _read(self, kind: str, path: Path, source: str) -> list[Layer]:
-        # Each reader is imported when needed: together they take a second to load.
         if kind == "text":
-            from watershed.formats.files.delimited import DelimitedLayer
-
             return [DelimitedLayer(path, source, self._words)]
         if kind == "json":
-            from watershed.formats.files.geojson import GeoJSONLayer
-
             return [GeoJSONLayer(path, source, self._folder() / "shapes")]
         if kind == "parquet":
-            from watershed.formats.files.parquet import ParquetLayer
-
             return [ParquetLayer(path, source)]
         if kind == "workbook":
-            from watershed.formats.files.workbook import workbook_layers
-
             return workbook_layers(path, source, self._words)
-        from watershed.formats.files.ogr import ogr_layers
-
         stage = staging.stage_database if kind == "database" else staging.stage_flatgeobuf
-        return ogr_layers(stage(path, source, self._folder()), source)
+        return _ogr_layers(stage(path, source, self._folder()), source)
 
 
 def _identify(path: Path, source: str) -> str:
@@ -271,3 +268,9 @@ def _identify(path: Path, source: str) -> str:
         return "raster"
     is_json = re.match(r'\{\s*["}]|\[\s*[{\]]', text) or "json" in path.suffix.lower()
     return "json" if is_json else "text"
+
+
+def _ogr_layers(path: Path, source: str, **options: str) -> list[Layer]:
+    from watershed.formats.files.ogr import ogr_layers  # Loads GDAL.
+
+    return ogr_layers(path, source, **options)

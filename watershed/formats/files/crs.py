@@ -1,17 +1,18 @@
-"""Coordinate reference systems: what `--crs` means, and whether coordinates fit one."""
+"""Coordinate reference systems: what a user means by one, and whether coordinates fit one."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from watershed.core.errors import BadFileError, RefusedError
+from watershed.core.messages import Message
+from watershed.core.projection import LONLAT, transformer
 from watershed.core.report import Report
 
-WGS84 = "EPSG:4326"
-_ASK = "Give the right one with --crs, such as --crs EPSG:5070."
+_ASK = Message("Give the right one with {crs}, such as {crs} EPSG:5070.")
 
 
 def parse_crs(text: str) -> str:
@@ -36,12 +37,12 @@ def usable_crs(text: str | None) -> str | None:
         # GeoPackage's two stand-ins for "no CRS" parse as real ones.
         if not (crs.is_geographic or crs.is_projected) or crs.name.lower().startswith("undefined"):
             return None
-        _to_degrees(crs.to_wkt())
+        transformer(crs.to_wkt())
     except (ProjError, ValueError):
         return None
     authority = crs.to_authority(min_confidence=100)
     if authority == ("OGC", "CRS84"):
-        return WGS84
+        return LONLAT
     return ":".join(authority) if authority else crs.to_wkt()
 
 
@@ -50,49 +51,47 @@ def resolve_crs(
 ) -> str:
     """Return the CRS of shapes with these `shapely.bounds` rows, or refuse them.
 
-    `given` (from `--crs`) wins over `declared` (the file's). With neither, coordinates that could
+    `given` (the user's) wins over `declared` (the file's). With neither, coordinates that could
     be degrees are taken as WGS 84.
     """
     crs = parse_crs(given) if given else declared
     bounds = bounds[np.isfinite(bounds).all(axis=1)]
     x, y = bounds[:, [0, 2]].ravel(), bounds[:, [1, 3]].ravel()
-    misfit = _misfits(crs or WGS84, x, y)
+    misfit = _misfits(crs or LONLAT, x, y)
     if misfit.any():
         at = int(misfit.argmax())
         sample = f"coordinates such as ({x[at]:.10g}, {y[at]:.10g})"
         if crs is None:
             raise BadFileError(
                 f"{where} names no CRS, and {sample} are not degrees. "
-                "Give it with --crs, such as --crs EPSG:5070.",
+                + Message("Give it with {crs}, such as {crs} EPSG:5070."),
                 code="missing_crs",
             )
         swapped = CRS(crs).is_geographic and not _misfits(crs, y, x).any()
         remedy = "Longitude and latitude look swapped." if swapped else _ASK
         raise BadFileError(
-            f"{where} has {sample}, which do not fit its CRS, {CRS(crs).name}. {remedy}",
+            f"{where} has {sample}, which do not fit its CRS, {CRS(crs).name}. " + remedy,
             code="wrong_crs",
         )
     if declared and not given and _are_degrees(declared, x, y):
         raise BadFileError(
-            f"{where} claims to be in {CRS(declared).name}, but coordinates such as "
-            f"({x[0]:.10g}, {y[0]:.10g}) are degrees. Give --crs EPSG:4326, or the right CRS.",
+            f"{where} claims to be in {CRS(declared).name}, but coordinates such as ({x[0]:.10g}, "
+            f"{y[0]:.10g}) are degrees. " + Message("Give {crs} EPSG:4326, or the right CRS."),
             code="wrong_crs",
         )
-    return crs or WGS84
+    return crs or LONLAT
 
 
 def report_crs(declared: str | None, used: str, given: bool, where: str, report: Report) -> None:
     """Report, once for a layer, that its CRS was assumed or overridden."""
     if declared is None and not given:
-        message = "Layers with no CRS were read as longitude and latitude (WGS 84); see --crs."
+        message = Message(
+            "Layers with no CRS were read as longitude and latitude (WGS 84); see {crs}."
+        )
         report.warn("assumed_crs", message, [where])
     elif declared is not None and not CRS(declared).equals(used, ignore_axis_order=True):
-        report.warn("overridden_crs", "Layers were read in --crs, not in their own CRS.", [where])
-
-
-@lru_cache(maxsize=64)
-def _to_degrees(crs: str) -> Transformer:
-    return Transformer.from_crs(crs, WGS84, always_xy=True)
+        message = Message("Layers were read in {crs}, not in their own CRS.")
+        report.warn("overridden_crs", message, [where])
 
 
 def _are_degrees(crs: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> bool:
@@ -111,5 +110,5 @@ def _misfits(crs: str, x: NDArray[np.float64], y: NDArray[np.float64]) -> NDArra
     if system.is_geographic:
         degrees = np.degrees(system.axis_info[0].unit_conversion_factor)
         return (np.abs(x * degrees) > 360.001) | (np.abs(y * degrees) > 90.001)
-    lon, lat = _to_degrees(crs).transform(x, y)
+    lon, lat = transformer(crs).transform(x, y)
     return ~(np.isfinite(lon) & np.isfinite(lat)) | (np.hypot(x, y) > 2e8)

@@ -17,7 +17,9 @@ import shapely
 import shapely.geometry
 
 from watershed.core.errors import BadFileError, TooLargeError
-from watershed.formats.files.crs import WGS84, usable_crs
+from watershed.core.messages import Message
+from watershed.core.projection import LONLAT
+from watershed.formats.files.crs import usable_crs
 from watershed.formats.files.encoding import detect_encoding, open_text
 from watershed.formats.files.layer import BATCH_ROWS, NO_GEOMETRIES, Batch, Layer, from_wkb
 
@@ -37,7 +39,7 @@ class GeoJSONLayer(Layer):
 
     def __init__(self, path: Path, source: str, spool: Path) -> None:
         self.name, self.source = Path(source).stem, source
-        self.crs = WGS84
+        self.crs = LONLAT
         self.encoding = detect_encoding(path)
         self._spool = spool
         self._cells: dict[str, list[Any]] = {}
@@ -95,7 +97,7 @@ class GeoJSONLayer(Layer):
         if "href" in stated or "url" in stated:
             raise BadFileError(
                 f"{self.source} gives its CRS as a link, which is not followed. "
-                'Remove its "crs" member and give --crs.',
+                + Message('Remove its "crs" member and give {crs}.'),
                 code="unsafe_file",
             )
         name = str(stated.get("name") or stated.get("urn") or f"EPSG:{stated.get('code')}")

@@ -75,6 +75,10 @@ class Layer(ABC):
         stem = self.source.rpartition("/")[2].rpartition(".")[0]
         return self.source if stem == self.name else f"{self.source}:{self.name}"
 
+    @property
+    def listing(self) -> str:
+        return f"Its columns are: {', '.join(self.columns) or 'none'}."
+
     @cached_property
     def geometry_kind(self) -> GeometryKind | None:
         """The highest dimension among the first shapes; None for a plain table or no shapes."""
@@ -100,9 +104,7 @@ class Layer(ABC):
         """Like `find`, but refuse the layer if it has none of them."""
         if (column := self.find(*names)) is None:
             raise UnknownColumnsError(
-                f"{self.label} has no column {' or '.join(names)}. "
-                f"Its columns are: {', '.join(self.columns) or 'none'}.",
-                self.columns,
+                f"{self.label} has no column {' or '.join(names)}. {self.listing}", self.columns
             )
         return column
 

@@ -11,7 +11,8 @@ import shapely
 from numpy.typing import NDArray
 
 from watershed.core.errors import BadFileError
-from watershed.formats.files.crs import WGS84, usable_crs
+from watershed.core.projection import LONLAT
+from watershed.formats.files.crs import usable_crs
 from watershed.formats.files.layer import NO_GEOMETRIES, Batch, Layer, from_wkb
 
 
@@ -30,7 +31,7 @@ class ParquetLayer(Layer):
                 described = geo["columns"][self._geometry]
                 self._encoding = described.get("encoding", "wkb").lower()
                 # GeoParquet: no entry means longitude and latitude; null means unknown.
-                crs = described.get("crs", WGS84)
+                crs = described.get("crs", LONLAT)
                 self.crs = usable_crs(json.dumps(crs) if isinstance(crs, dict) else crs)
             else:
                 self._geometry = next((f.name for f in schema if _looks_like_wkb(f)), None)

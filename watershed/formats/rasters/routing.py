@@ -8,7 +8,8 @@ import numpy as np
 from indexing.arrays import Bools, Ints
 from indexing.grids.codes import CONVENTIONS, decode, fitting_conventions, unknown_codes
 from indexing.grids.flow import NO_DATA, PIT, Directions, downstream_cells, find_loops
-from watershed.core.errors import BadFileError, RefusedError
+from watershed.core.errors import BadFileError
+from watershed.core.messages import Message
 from watershed.core.report import MAX_EXAMPLES, Report
 from watershed.formats.rasters.extra import optional
 from watershed.formats.rasters.frame import Frame, Window
@@ -32,13 +33,6 @@ class Routing:
     @property
     def has_data(self) -> Bools:
         return self.directions != NO_DATA
-
-
-def check_convention(d8: str | None) -> str | None:
-    """Return the name of a convention as a user typed it, in any letter case."""
-    if d8 and d8.strip().lower() not in CONVENTIONS:
-        raise RefusedError(f"--d8 must be one of {', '.join(CONVENTIONS)}, not {d8[:40]!r}.")
-    return d8.strip().lower() if d8 else None
 
 
 def route_codes(raster: Raster, d8: str | None, window: Window, report: Report) -> Routing:
@@ -101,14 +95,14 @@ def _recognise(raster: Raster, values: np.ndarray, has_data: Bools, codes: list[
         return fitting[0]
     if not fitting:
         raise BadFileError(
-            f"{raster.name} does not look like flow directions: read in any convention, it is "
-            f"full of loops. If it does hold them, name its codes with --d8 "
-            f"({', '.join(CONVENTIONS)}).",
+            f"{raster.name} does not look like flow directions: read in any convention, it is full "
+            "of loops. If it does hold them, name its codes with "
+            + Message("{d8} ({}).", ", ".join(CONVENTIONS)),
             code="unknown_d8",
         )
     raise BadFileError(
-        f"The codes in {raster.name} fit several conventions, which send the water different "
-        f"ways. Name the right one with --d8: {', '.join(fitting)}.",
+        f"The codes in {raster.name} fit several conventions, which send the water different ways. "
+        + Message("Name the right one with {d8}: {}.", ", ".join(fitting)),
         code="ambiguous_d8",
     )
 
@@ -116,8 +110,9 @@ def _recognise(raster: Raster, values: np.ndarray, has_data: Bools, codes: list[
 def _unknown_codes(raster: Raster, codes: Sequence[float], what: str) -> BadFileError:
     listed = ", ".join(f"{code:g}" for code in codes[:10]) + (", …" if len(codes) > 10 else "")
     return BadFileError(
-        f"{raster.name} holds codes that are not {what}: {listed}. Check --d8, or mark those "
-        "cells as no data. A grid of elevations is loaded with load --dem.",
+        f"{raster.name} holds codes that are not {what}: {listed}. "
+        + Message("Check {d8}, or mark those cells as no data. ")
+        + Message("A grid of elevations is loaded with load {dem}."),
         code="unknown_codes",
     )
 

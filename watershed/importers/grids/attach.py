@@ -8,10 +8,11 @@ from watershed.builder import generations
 from watershed.core.errors import BadFileError
 from watershed.core.progress import Progress
 from watershed.core.report import Report
+from watershed.formats.options import check_convention
 from watershed.formats.rasters.frame import Frame
 from watershed.formats.rasters.raster import find_raster
-from watershed.formats.rasters.routing import check_convention, route_codes
-from watershed.importers.grids.catchments import network_window, require_catchments
+from watershed.formats.rasters.routing import route_codes
+from watershed.importers.grids.catchments import CHECK_PLACE, network_window, require_catchments
 from watershed.models import Generation, Grid, Source
 from watershed.queries.grids.store import FRAME_FIELDS, write_grid
 
@@ -37,8 +38,7 @@ def store_grid(
         window = network_window(snapshot, frame, _CLIP_MARGIN)
         if window is None:
             raise BadFileError(
-                f"{raster.name} covers no part of the network {snapshot.name!r}. Check that they "
-                "belong together; if the grid's CRS is wrong, give the right one with --crs.",
+                f"{raster.name} covers no part of the network {snapshot.name!r}. " + CHECK_PLACE,
                 code="outside_grid",
             )
         if frame.rows * frame.columns < CLIP_FROM_CELLS:

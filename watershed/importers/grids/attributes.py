@@ -11,12 +11,13 @@ from indexing.statistics import CELL_COLUMNS
 from watershed.builder import generations
 from watershed.builder.sources import store_values
 from watershed.core.errors import BadFileError, RefusedError, TooLargeError
+from watershed.core.messages import Message
 from watershed.core.progress import Progress
 from watershed.core.report import Report
 from watershed.formats.rasters.limits import check_fits
 from watershed.formats.rasters.overlay import Cover, covers
 from watershed.formats.rasters.raster import Raster, find_raster
-from watershed.importers.grids.catchments import catchment_pages, require_catchments
+from watershed.importers.grids.catchments import CHECK_PLACE, catchment_pages, require_catchments
 from watershed.models import Generation, Source
 from watershed.queries.snapshot import Snapshot
 
@@ -49,13 +50,12 @@ def store_raster_attribute(
             ids.append(reach_id)
             if len(rows) > MOST_CLASSES:
                 raise TooLargeError(
-                    f"{raster.name} has over {MOST_CLASSES} classes. Group them, or leave out "
-                    "--categorical if it holds a measure."
+                    f"{raster.name} has over {MOST_CLASSES} classes. "
+                    + Message("Group them, or leave out {categorical} if it holds a measure.")
                 )
     if not ids:
         raise BadFileError(
-            f"{raster.name} has no data on any catchment of {snapshot.name!r}. Check that they "
-            "belong together; if the raster's CRS is wrong, give the right one with --crs.",
+            f"{raster.name} has no data on any catchment of {snapshot.name!r}. " + CHECK_PLACE,
             code="outside_grid",
         )
 
@@ -78,8 +78,8 @@ def attribute_name(name: str | None, path: Path) -> str:
     name = (path.name.partition(".")[0] if name is None else name).strip()
     if not (0 < len(name) <= LONGEST_NAME and name.isprintable()):
         raise RefusedError(
-            f"{name[:80]!r} cannot name an attribute. Give --name, of 1 to {LONGEST_NAME} "
-            "printable characters."
+            f"{name[:80]!r} cannot name an attribute. "
+            + Message("Give {name}, of 1 to {} printable characters.", LONGEST_NAME)
         )
     return name
 
@@ -120,8 +120,8 @@ def _class_areas(raster: Raster, cover: Cover, km2: float) -> dict[str, float]:
     classes, members = np.unique(cover.values, return_inverse=True)
     if (odd := classes[(classes % 1 != 0) | (np.abs(classes) > 2**53)]).size:
         raise BadFileError(
-            f"{raster.name} holds {odd[0]:g}, but classes are whole numbers. Leave out "
-            "--categorical if it holds a measure."
+            f"{raster.name} holds {odd[0]:g}, but classes are whole numbers. "
+            + Message("Leave out {categorical} if it holds a measure.")
         )
     areas: Floats = np.bincount(members, cover.areas) * km2 * cover.share / cover.areas.sum()
     return {str(int(code)): area for code, area in zip(classes, areas.tolist(), strict=True)}

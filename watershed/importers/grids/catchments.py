@@ -5,15 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from django.contrib.gis.db.models.functions import AsWKB
 
 from indexing.arrays import Floats, Geometries
 from watershed.core.errors import RefusedError
+from watershed.core.messages import Message
 from watershed.formats.rasters.frame import Frame, Window
-from watershed.models import Generation
+from watershed.models import Generation, Reach
 from watershed.queries.reaches import all_key_ranges
 from watershed.queries.snapshot import Snapshot, open_network
-from watershed.runtime import sql
 
+CHECK_PLACE = Message(
+    "Check that they belong together; if the raster's CRS is wrong, give the right one with {crs}."
+)
 _PAGE = 1000
 
 
@@ -28,7 +32,7 @@ def require_catchments(generation: Generation) -> Snapshot:
     if not snapshot.summary["catchments"]:
         raise RefusedError(
             f"The network {snapshot.name!r} has no catchments to lay a raster over. "
-            "Add them with load --append.",
+            + Message("Add them with load {append}."),
             code="no_catchments",
         )
     return snapshot
@@ -36,12 +40,10 @@ def require_catchments(generation: Generation) -> Snapshot:
 
 def catchment_pages(snapshot: Snapshot) -> Iterator[Catchments]:
     """Yield every catchment, a page at a time, in an order that keeps neighbours together."""
-    statement = (
-        f"SELECT key, reach_id, catchment_km2, {sql.wkb('catchment')} FROM watershed_reach"
-        f" WHERE key BETWEEN %s AND %s AND catchment IS NOT NULL ORDER BY key LIMIT {_PAGE}"
-    )
+    land = Reach.objects.exclude(catchment=None).order_by("key")
+    columns = land.values_list("key", "reach_id", "catchment_km2", AsWKB("catchment"))
     for first, last in all_key_ranges(snapshot):
-        while rows := sql.fetch(statement, [first, last]):
+        while rows := list(columns.filter(key__range=(first, last))[:_PAGE]):
             keys, ids, km2, blobs = zip(*rows, strict=True)
             yield Catchments(list(ids), np.array(km2), shapely.from_wkb(blobs))
             first = keys[-1] + 1

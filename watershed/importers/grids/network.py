@@ -16,18 +16,14 @@ from indexing.grids.cells import border_turns, flatten, walk_edges
 from indexing.grids.flow import accumulate
 from indexing.grids.streams import Streams, find_streams
 from watershed.core.errors import RefusedError, TooLargeError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.dataset import LINK_SCHEMA, REACH_SCHEMA, Dataset, ShapeBatch
-from watershed.formats.options import ReadOptions
+from watershed.formats.options import ReadOptions, check_convention
 from watershed.formats.rasters.extra import optional
 from watershed.formats.rasters.frame import Frame
 from watershed.formats.rasters.raster import only_raster, open_raster
-from watershed.formats.rasters.routing import (
-    Routing,
-    check_convention,
-    route_codes,
-    route_elevations,
-)
+from watershed.formats.rasters.routing import Routing, route_codes, route_elevations
 from watershed.queries.grids.store import write_grid
 
 DEFAULT_STREAM_KM2 = 1.0
@@ -62,14 +58,17 @@ def read_grid_dataset(
     if len(streams.last_cells) > MOST_REACHES:
         raise TooLargeError(
             f"{raster.name} would give {len(streams.last_cells):,} reaches, and the most is "
-            f"{MOST_REACHES:,}. Raise --stream-km2 above {stream_km2:.3g}, or clip the grid."
+            f"{MOST_REACHES:,}. "
+            + Message("Raise {stream_km2} above {:.3g}, or clip the grid.", stream_km2)
         )
 
     prefix = _prefix(routing, stream_km2) if options.appending else ""
     ids = np.array([f"{prefix}{cell + 1}" for cell in streams.last_cells.tolist()], dtype=object)
     report.warn(
         "basin_without_stream",
-        "Basins too small for a stream (see --stream-km2); each is one reach with no flowline.",
+        Message(
+            "Basins too small for a stream (see {stream_km2}); each is one reach with no flowline."
+        ),
         ids[~is_stream[streams.last_cells]],
     )
     if options.appending:
@@ -89,9 +88,11 @@ def read_grid_dataset(
 
 def _check_options(options: ReadOptions) -> str | None:
     if options.stream_km2 is not None and not 0 < options.stream_km2 < math.inf:
-        raise RefusedError("--stream-km2 must be a number above 0.")
+        raise RefusedError(Message("{stream_km2} must be a number above 0."))
     if options.dem and options.d8:
-        raise RefusedError("--dem is for elevations and --d8 for flow directions. Give only one.")
+        raise RefusedError(
+            Message("{dem} is for elevations and {d8} for flow directions. Give only one.")
+        )
     columns = (options.id_field, options.downstream_field, options.fraction_field)
     if any(columns) or options.attributes or options.layers:
         raise RefusedError("A grid has no layers or columns. Leave out the options that name them.")

@@ -1,6 +1,5 @@
 """Load, replace and remove a source of sites."""
 
-import re
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +10,14 @@ from watershed.core.errors import RefusedError
 from watershed.core.names import storable
 from watershed.core.progress import Progress, no_progress
 from watershed.core.report import Report
-from watershed.formats.options import SiteOptions
+from watershed.formats.options import DEFAULT_RADIUS_M, SiteOptions, check_radius
 from watershed.importers.sites.reading import read_site_file
 from watershed.models import Network, Site, SiteSource
-from watershed.models.networks import MAX_NAME_LENGTH
-from watershed.queries.points import DEFAULT_RADIUS_M, check_radius
-from watershed.queries.sites import find_source
+from watershed.queries.sites import check_source_name, find_source
 from watershed.queries.snapshot import no_such_network, open_network
 from watershed.runtime import sql
 
 DEFAULT_KIND = "hydrolocation"
-_NAME = re.compile(rf"[A-Za-z0-9_][A-Za-z0-9_.-]{{0,{MAX_NAME_LENGTH - 1}}}")
-_RESERVED = ("comid", "flowlines", "hydrolocation")
-
-
-def check_source_name(name: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise RefusedError(
-            f"{name[:80]!r} cannot name a source. Use 1 to {MAX_NAME_LENGTH} letters from A to Z, "
-            "digits, '_', '-' and '.', and do not start with '-' or '.'.",
-            code="bad_name",
-        )
-    if name.lower() in _RESERVED:
-        raise RefusedError(
-            f"{name!r} has a meaning of its own in the NLDI's routes. Choose another name.",
-            code="bad_name",
-        )
 
 
 def load_sites(
@@ -119,7 +100,7 @@ def delete_sites(network: str, source: str) -> None:
 
 def _lock(name: str) -> Network:
     """Hold the network's row, as publishing a generation does."""
-    rows = Network.objects.select_for_update().filter(name=name, generation__isnull=False)
+    rows = Network.live.select_for_update().filter(name=name)
     if not storable(name) or (network := rows.first()) is None:
         raise no_such_network(name)
     return network

@@ -13,6 +13,7 @@ import pyarrow as pa
 from indexing.arrays import Floats, Geometries
 from watershed.builder.hydrolocations import Stated
 from watershed.core.errors import BadFileError, RefusedError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.exports.geojson import to_json
 from watershed.formats.files.layer import Layer, UnknownColumnsError
@@ -104,7 +105,9 @@ def read_site_file(path: Path, options: SiteOptions) -> SiteFile:
 
 def _find_fields(layer: Layer, options: SiteOptions) -> dict[str, str]:
     if options.snap and (options.reach_field or options.measure_field):
-        raise RefusedError("--snap reads no reach ids or measures. Leave it out to use them.")
+        raise RefusedError(
+            Message("{snap} reads no reach ids or measures. Leave it out to use them.")
+        )
     fields = {}
     for purpose, usual in USUAL_NAMES.items():
         given = getattr(options, f"{purpose}_field")
@@ -116,7 +119,9 @@ def _find_fields(layer: Layer, options: SiteOptions) -> dict[str, str]:
         if column := keys[0] if len(keys) == 1 else layer.find(*_LIKELY_IDS):
             fields["id"] = column
     if options.measure_field and "reach" not in fields:
-        raise RefusedError("A measure is a place on a stated reach. Give --reach-field too.")
+        raise RefusedError(
+            Message("A measure is a place on a stated reach. Give {reach_field} too.")
+        )
     if options.snap or "reach" not in fields:
         return {purpose: c for purpose, c in fields.items() if purpose not in ("reach", "measure")}
     return fields
@@ -134,7 +139,9 @@ def _find_loosely(layer: Layer, names: tuple[str, ...]) -> str | None:
 
 def _ids(layer: Layer, table: pa.Table, column: str | None, report: Report) -> list[str]:
     if column is None:
-        message = "No column of ids was found, so the sites are numbered from 1; see --id-field."
+        message = Message(
+            "No column of ids was found, so the sites are numbered from 1; see {id_field}."
+        )
         report.warn("numbered_sites", message, [layer.label])
         return [str(number + 1) for number in range(len(table))]
     typed = is_text(table[column].type)
@@ -143,7 +150,8 @@ def _ids(layer: Layer, table: pa.Table, column: str | None, report: Report) -> l
         if site_id and (len(site_id) > MAX_ID_LENGTH or _CONTROL.search(site_id)):
             raise BadFileError(
                 f"Site {row} of {layer.label} has the id {site_id[:40]!r}, which has a control "
-                f"character or over {MAX_ID_LENGTH} characters. Correct it, or give --id-field."
+                f"character or over {MAX_ID_LENGTH} characters. "
+                + Message("Correct it, or give {id_field}.")
             )
     return [site_id or "" for site_id in ids]
 
@@ -167,7 +175,8 @@ def _points(
         if "reach" in fields:
             return nowhere
         raise UnknownColumnsError(
-            f"{error.detail} Or name a column of reach ids with --reach-field.", error.columns
+            error.detail + Message(" Or name a column of reach ids with {reach_field}."),
+            error.columns,
         ) from None
     if columns:
         fields["lon"], fields["lat"] = columns
@@ -175,7 +184,8 @@ def _points(
         if "reach" in fields:
             return nowhere
         raise BadFileError(
-            f"{layer.label} holds no points. Choose another --layer, or give --reach-field."
+            f"{layer.label} holds no points. "
+            + Message("Choose another {layer}, or give {reach_field}.")
         )
     points, faults, _ = read_places(layer, table, geometries, columns, options.crs)
     off_globe = np.flatnonzero(np.isfinite(points).all(axis=1) & (abs(points) > [180, 90]).any(1))
@@ -185,7 +195,7 @@ def _points(
     if len(faults) == len(table) and (len(off_globe) or "reach" not in fields):
         first = faults[off_globe[0] if len(off_globe) else 0]
         raise BadFileError(
-            f"No site of {layer.label} has usable coordinates. {first.detail}", code=first.code
+            f"No site of {layer.label} has usable coordinates. " + first.detail, code=first.code
         )
     points[list(faults)] = np.nan
     _report_cells(faults, ids, "bad_coordinates", "Sites whose coordinates are unusable.", report)
@@ -232,8 +242,8 @@ def _distinct_rows(
         if not site.site_id:
             if site.lon is not None or site.states_reach:
                 raise BadFileError(
-                    f"Site {row + 1} of {label} has no id. Give it one, or choose another "
-                    "column with --id-field.",
+                    f"Site {row + 1} of {label} has no id. "
+                    + Message("Give it one, or choose another column with {id_field}."),
                     code="missing_id",
                 )
             message = "Rows with neither an id nor a place were left out."
@@ -242,7 +252,7 @@ def _distinct_rows(
             if contents(first) != contents(row):
                 raise BadFileError(
                     f"Sites {first + 1} and {row + 1} of {label} share the id {site.site_id!r}. "
-                    "Make the ids distinct, or choose another column with --id-field.",
+                    + Message("Make the ids distinct, or choose another column with {id_field}."),
                     code="duplicate_id",
                 )
             report.warn("repeated_rows", "Rows given twice were loaded once.", [site.site_id])

@@ -1,46 +1,26 @@
-from argparse import ArgumentParser
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
+import shapely
+
 from watershed.core.report import Report
-from watershed.management.base import WatershedCommand
+from watershed.formats.exports.delimited import csv_chunks
+from watershed.formats.exports.files import write_features
+from watershed.formats.exports.geojson import (
+    Feature,
+)
+from watershed.management.arguments import JSON, OUTPUT
+from watershed.management.base import NETWORK, WatershedCommand
+from watershed.queries.barriers import BARRIER_OPTIONS, COLUMNS, measure_barriers
+from watershed.queries.sites import with_sites
 
 
 class Command(WatershedCommand):
-    help = "Print, as CSV, the river that each barrier cuts off and what its removal would open."
-
-    def add_arguments(self, parser: ArgumentParser) -> None:
-        add = parser.add_argument
-        add("network")
-        add("--barriers", required=True, metavar="SOURCE", help="sites from load_sites")
-        add(
-            "--passability",
-            type=float,
-            default=0,
-            metavar="P",
-            help="the share, from 0 to 1, that passes a barrier that states none (default: 0)",
-        )
-        form = parser.add_mutually_exclusive_group().add_argument
-        form("--json", action="store_true", help="print a list of objects")
-        form(
-            "-o",
-            "--output",
-            type=Path,
-            metavar="FILE",
-            help="write points in any format that delineate writes",
-        )
+    arguments = NETWORK
+    options = BARRIER_OPTIONS | {"json": JSON, "output": replace(OUTPUT, excludes="json")}
 
     def handle(self, network: str, barriers: str, passability: float, **options: Any) -> None:
-        import shapely
-
-        from watershed.formats.exports.delimited import csv_chunks
-        from watershed.formats.exports.files import format_of, write_features
-        from watershed.formats.exports.geojson import Feature
-        from watershed.queries.barriers import COLUMNS, measure_barriers
-        from watershed.queries.sites import with_sites
-
-        if output := options["output"]:
-            format_of(output)
+        output = options["output"]
         found = with_sites(network, lambda at: measure_barriers(at, barriers, passability))
         rows, report = [row for _, row in found], Report()
         if output:

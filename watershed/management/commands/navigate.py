@@ -1,53 +1,41 @@
-from argparse import ArgumentParser
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from django.core.management.base import CommandError
 
+from watershed.core.ids import normalise_id
+from watershed.core.options import Option
 from watershed.core.report import Report
-from watershed.management.base import WatershedCommand
+from watershed.formats.exports.files import write_features
+from watershed.formats.exports.geojson import (
+    Feature,
+    paged_collection,
+)
+from watershed.management.arguments import OUTPUT
+from watershed.management.base import NETWORK, WatershedCommand
+from watershed.queries import trace_features as features
+from watershed.queries.network_paths import path_between
+from watershed.queries.sites import with_sites
+from watershed.queries.snapshot import Snapshot
+from watershed.queries.traces import DISTANCE, MODE, TO, Trace, navigate
 
 
 class Command(WatershedCommand):
-    help = "Print the reaches upstream or downstream of one, or the way to another, as GeoJSON."
+    arguments = NETWORK
+    options = {
+        "reach": Option(str, "Where to start.", required=True, metavar="ID"),
+        "mode": replace(MODE, required=True, check=None),
+        "to": replace(TO, excludes="mode"),
+        "distance_km": DISTANCE,
+        "output": OUTPUT,
+    }
 
-    def add_arguments(self, parser: ArgumentParser) -> None:
-        add = parser.add_argument
-        add("network")
-        add("--reach", required=True, metavar="ID", help="where to start")
-        goal = parser.add_mutually_exclusive_group(required=True).add_argument
-        goal(
-            "--mode",
-            type=str.upper,
-            choices=("UM", "UT", "DM", "DD"),
-            help="up the main stem, up every tributary, down the main path, or down every branch",
-        )
-        goal("--to", metavar="ID", help="the way along the river to this reach")
-        add("--distance-km", type=float, metavar="N", help="how far to go (default: to the end)")
-        add(
-            "-o",
-            "--output",
-            type=Path,
-            metavar="FILE",
-            help="write the reaches in any format that delineate writes",
-        )
-
-    def handle(self, network: str, **options: Any) -> None:
+    def check_call(self, options: dict[str, Any]) -> None:
         if options["to"] is not None and options["distance_km"] is not None:
             raise CommandError("--distance-km goes with --mode, not with --to.", returncode=2)
 
-        from watershed.core.ids import normalise_id
-        from watershed.formats.exports.files import format_of, write_features
-        from watershed.formats.exports.geojson import Feature
-        from watershed.queries import trace_features as features
-        from watershed.queries.network_paths import path_between
-        from watershed.queries.sites import sites_passed, with_sites
-        from watershed.queries.snapshot import Snapshot
-        from watershed.queries.traces import Trace, navigate
-
+    def handle(self, network: str, **options: Any) -> None:
         reach_id, output = normalise_id(options["reach"]), options["output"]
-        if output:
-            format_of(output)
 
         def read(snapshot: Snapshot) -> tuple[Trace, dict[str, Any]]:
             trace: Trace
@@ -57,8 +45,7 @@ class Command(WatershedCommand):
             else:
                 trace = way = path_between(snapshot, reach_id, to_id := normalise_id(options["to"]))
                 members = features.path_members(way, to_id)
-            passed = [site["properties"] for site in features.passed_features(sites_passed(trace))]
-            return trace, {**members, "count": len(trace), "sites": passed}
+            return trace, {**members, "count": len(trace), "sites": features.sites_on(trace)}
 
         trace, members = with_sites(network, read)
         if output:
@@ -73,4 +60,4 @@ class Command(WatershedCommand):
             return
         pages = ([features.reach_feature(trace, visit) for visit in page] for page in trace.pages())
         members = {"network": network, "reach_id": reach_id, **members}
-        self.write_chunks(features.paged_collection(pages, members))
+        self.write_chunks(paged_collection(pages, members))

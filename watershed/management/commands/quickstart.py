@@ -12,7 +12,8 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connections
 
-from watershed.management.commands import load, serve
+from watershed.formats.options import LOAD_OPTIONS
+from watershed.management.commands import serve
 from watershed.models import Network
 from watershed.models.networks import MAX_NAME_LENGTH
 from watershed.serving.address import listen
@@ -21,20 +22,17 @@ NOT_ABOUT_READING = {"network", "files", "append", "replace", "dry_run", "json"}
 
 
 class Command(serve.Command):
-    help = "Load the files, or a demo basin if there is nothing to serve, and then serve."
+    options = {name: each for name, each in LOAD_OPTIONS.items() if name not in NOT_ABOUT_READING}
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("files", nargs="*", type=Path, metavar="FILE", help="names the network")
         super().add_arguments(parser)
-        for action in _reading_options():
-            parser._add_action(action)
 
     def handle(self, *args: Any, **options: Any) -> None:
         listen(options["host"], options["port"]).close()  # Better refused now than after a load.
         if options["files"]:
-            reading = {action.dest: options[action.dest] for action in _reading_options()}
-            self._load(options["files"], reading)
-        elif not Network.objects.exclude(generation=None).exists():
+            self._load(options["files"], {name: options[name] for name in self.options})
+        elif not Network.live.exists():
             _load_demo()
         # A new program, so that the server does not carry a load's memory and threads for ever.
         command = [sys.executable, "-m", "watershed", "serve"]
@@ -70,14 +68,8 @@ def network_name(path: Path) -> str:
 
 
 def _revision(name: str) -> str | None:
-    live = Network.objects.filter(name=name).exclude(generation=None)
+    live = Network.live.filter(name=name)
     return live.values_list("revision", flat=True).first()
-
-
-def _reading_options() -> list[Any]:
-    parser = ArgumentParser(add_help=False)
-    load.Command().add_arguments(parser)
-    return [action for action in parser._actions if action.dest not in NOT_ABOUT_READING]
 
 
 def _file_states(paths: list[Path]) -> list[tuple[str, int, int]]:
@@ -94,7 +86,7 @@ def _file_states(paths: list[Path]) -> list[tuple[str, int, int]]:
 
 
 def _load_demo() -> None:
-    from watershed.serving.demo import write_demo
+    from watershed.serving.demo import write_demo  # Loads GDAL.
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "demo.gpkg")

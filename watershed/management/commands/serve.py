@@ -1,17 +1,14 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management.base import BaseCommand
-
+from watershed.management.base import WatershedCommand
 from watershed.serving.address import listen, port_number, positive_number
 from watershed.serving.server import default_processes, serve
 
 
-class Command(BaseCommand):
-    help = "Serve the API, the map and the admin. Without REDIS_URL, run background jobs too."
-    requires_system_checks = []
-
+class Command(WatershedCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
         parser.add_argument("--host", default="127.0.0.1", help="default: 127.0.0.1")
         parser.add_argument("--port", type=port_number, default=8000, help="default: 8000")
         parser.add_argument(

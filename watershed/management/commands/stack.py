@@ -11,19 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from django.conf import settings
-from django.core.management.base import BaseCommand
 
 from watershed.core.errors import ConflictError, RefusedError
+from watershed.management.base import WatershedCommand
 from watershed.serving.address import listen, port_number, positive_number
+from watershed.serving.process import LOOPBACK
 from watershed.serving.stack.local import Stack
-from watershed.serving.stack.process import LOOPBACK
 
 
-class Command(BaseCommand):
-    help = "Run PostGIS, Redis, the web server, Celery workers and beat as local processes."
-    requires_system_checks = []
-
+class Command(WatershedCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
         parser.add_argument("--port", type=port_number, default=8000, help="default: 8000")
         parser.add_argument("--workers", type=positive_number, default=2, help="default: 2")
         place = parser.add_mutually_exclusive_group()
@@ -50,7 +48,10 @@ class Command(BaseCommand):
             self.stderr.write(f"Starting in {folder} …", str)
             held.enter_context(stack)
             self._announce(stack)
-            self._supervise(stack)
+            while True:
+                time.sleep(2)
+                for part in stack.parts:
+                    part.tend()
 
     def _announce(self, stack: Stack) -> None:
         path = stack.folder / "env"
@@ -65,14 +66,6 @@ class Command(BaseCommand):
             f"  source {shlex.quote(str(path))}"
         )
         self.stdout.flush()
-
-    def _supervise(self, stack: Stack) -> None:
-        while True:
-            time.sleep(2)
-            for part in stack.parts:
-                if not part.running:
-                    self.stderr.write(f"{part.name} ended (see {part.log}); starting it again.")
-                    part.start(wait=False)
 
 
 def _default_folder() -> Path:

@@ -1,17 +1,13 @@
-from argparse import ArgumentParser
 from typing import Any
 
-from watershed.management.base import WatershedCommand
+from watershed.management.arguments import JSON
+from watershed.management.base import NETWORK, WatershedCommand, shown
 from watershed.queries.index_size import index_stats
 from watershed.queries.snapshot import open_network
 
 
 class Command(WatershedCommand):
-    help = "Count a network's reaches, pieces, vertices and bytes."
-
-    def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("network")
-        parser.add_argument("--json", action="store_true")
+    arguments, options = NETWORK, {"json": JSON}
 
     def handle(self, network: str, **options: Any) -> None:
         stats = index_stats(open_network(network))
@@ -19,12 +15,4 @@ class Command(WatershedCommand):
             self.write_json(stats)
             return
         for name, value in stats.items():
-            self.stdout.write(f"{name:<20}{_shown(value)}")
-
-
-def _shown(value: Any) -> str:
-    if value is None or isinstance(value, list):
-        return ", ".join(value or ()) or "none"
-    if isinstance(value, float):
-        return f"{value:,.2f}"
-    return f"{value:,}" if isinstance(value, int) else value
+            self.stdout.write(f"{name:<20}{shown(value)}")

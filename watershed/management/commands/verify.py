@@ -1,32 +1,28 @@
-from argparse import ArgumentParser
 from dataclasses import asdict
 from typing import Any
 
+from watershed.builder.verification import verify
 from watershed.core.errors import RefusedError
-from watershed.management.base import WatershedCommand, progress_bars
+from watershed.core.options import UNBOUNDED, Option
+from watershed.jobs.options import OPTIONS
+from watershed.management.arguments import JSON
+from watershed.management.base import NETWORK, WatershedCommand, progress_bars
+from watershed.models import Job
 from watershed.queries.snapshot import open_network
 
 PROBLEMS_SHOWN = 20
 
 
 class Command(WatershedCommand):
-    help = "Check a network's index against plain walks and plain unions."
-
-    def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("network")
-        how_many = parser.add_mutually_exclusive_group().add_argument
-        how_many("--sample", type=int, metavar="N", help="check N reaches (default: 200)")
-        how_many("--all", action="store_true", help="check every reach")
-        parser.add_argument("--seed", type=int, default=0, help="choose another sample")
-        parser.add_argument("--json", action="store_true")
+    arguments = NETWORK
+    options = OPTIONS[Job.Kind.VERIFY] | {
+        "all": Option(bool, "Check every reach.", excludes="sample"),
+        "seed": Option(int, "Choose another sample.", default=0, **UNBOUNDED),
+        "json": JSON,
+    }
 
     def handle(self, network: str, sample: int | None, seed: int, **options: Any) -> None:
-        from watershed.builder.verification import DEFAULT_SAMPLE, verify
-
-        if sample is not None and sample < 1:
-            raise RefusedError(f"The sample must be 1 reach or more, not {sample}.")
-        snapshot = open_network(network)
-        sample = None if options["all"] else sample or DEFAULT_SAMPLE
+        snapshot, sample = open_network(network), None if options["all"] else sample
         with progress_bars() as progress:
             verdict = verify(snapshot, sample, seed, lambda done: progress("Verifying", done))
         if options["json"]:

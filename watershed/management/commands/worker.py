@@ -7,14 +7,14 @@ from typing import Any
 from django.conf import settings
 
 from watershed.core.errors import RefusedError
+from watershed.jobs.runner import Runner, keep_scheduling
 from watershed.management.base import WatershedCommand
 from watershed.serving.address import positive_number
 
 
 class Command(WatershedCommand):
-    help = "Run jobs and schedules without Redis. `serve` starts this by itself."
-
     def add_arguments(self, parser: ArgumentParser) -> None:
+        super().add_arguments(parser)
         parser.add_argument(
             "--concurrency",
             type=positive_number,
@@ -30,7 +30,5 @@ class Command(WatershedCommand):
             )
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
-            from watershed.jobs.runner import Runner, keep_scheduling
-
             keep_scheduling()
             Runner(concurrency).run_for_ever()

@@ -10,6 +10,7 @@ import shapely
 
 from indexing.arrays import Floats, Geometries
 from watershed.core.errors import BadFileError, RefusedError
+from watershed.core.messages import Message
 from watershed.core.projection import LONLAT, is_geographic, project_points
 from watershed.formats.files.crs import parse_crs
 from watershed.formats.files.layer import Layer, UnknownColumnsError
@@ -39,7 +40,7 @@ def coordinate_columns(
     """Return the columns of x and y; None if the layer's geometry is to be used."""
     if lon_field or lat_field:
         if not (lon_field and lat_field):
-            raise RefusedError("Give both --lon-field and --lat-field, or neither.")
+            raise RefusedError(Message("Give both {lon_field} and {lat_field}, or neither."))
         return layer.require(lon_field), layer.require(lat_field)
     if layer.geometry_kind == "point":
         return None
@@ -54,14 +55,14 @@ def coordinate_columns(
             if xs and ys:
                 raise UnknownColumnsError(
                     f"{layer.label} has several columns that could be coordinates: "
-                    f"{', '.join(xs + ys)}. Choose with --lon-field and --lat-field.",
+                    f"{', '.join(xs + ys)}. " + Message("Choose with {lon_field} and {lat_field}."),
                     layer.columns,
                 )
     if layer.has_geometry:
         return None
     raise UnknownColumnsError(
-        f"{layer.label} has no coordinate columns such as lon and lat. Name them with --lon-field "
-        f"and --lat-field. Its columns are: {', '.join(layer.columns) or 'none'}.",
+        f"{layer.label} has no coordinate columns such as lon and lat. "
+        + Message("Name them with {lon_field} and {lat_field}. {}", layer.listing),
         layer.columns,
     )
 
@@ -91,7 +92,8 @@ def read_places(
     if system is None and len(placed) and (np.abs(placed).max(axis=1) > 360).all():
         raise BadFileError(
             f"{layer.label} names no CRS, and coordinates such as ({placed[0, 0]:.10g}, "
-            f"{placed[0, 1]:.10g}) are not degrees. Give it with --crs, such as --crs EPSG:5070.",
+            f"{placed[0, 1]:.10g}) are not degrees. "
+            + Message("Give it with {crs}, such as {crs} EPSG:5070."),
             code="missing_crs",
         )
     lonlat = project_points(points, system or LONLAT)

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,15 @@ import shapely
 
 from indexing.arrays import Geometries
 from watershed.core.errors import BadFileError, RefusedError, TooLargeError
+from watershed.core.messages import Message
 from watershed.core.report import Report
 from watershed.formats.exports.names import distinct_names
 from watershed.formats.files.containers import (
-    open_layers,
-    report_encodings,
-    report_unread,
-    select_layers,
+    open_layer,
 )
 from watershed.formats.files.crs import resolve_crs
 from watershed.formats.files.layer import GeometryKind, Layer
+from watershed.formats.options import InputOptions, check_radius
 from watershed.queries.batches.coordinates import (
     COORDINATE_NAMES,
     coordinate_columns,
@@ -32,7 +31,7 @@ from watershed.queries.batches.coordinates import (
 )
 from watershed.queries.outlets import Outlet, at_snap
 from watershed.queries.outside import check_has_shapes
-from watershed.queries.points import DEFAULT_RADIUS_M, check_radius, snap_points
+from watershed.queries.points import snap_points
 from watershed.queries.polygons import overlapped_reaches
 from watershed.queries.reaches import Paths
 from watershed.queries.snapshot import Snapshot
@@ -49,17 +48,6 @@ ANSWER_NAMES = frozenset(
 )
 """An input column with one of these names comes back as `input_NAME`."""
 _SNAPPED_AT_ONCE = 20_000
-
-
-@dataclass(frozen=True)
-class InputOptions:
-    layer: str | None = None
-    crs: str | None = None
-    lon_field: str | None = None
-    lat_field: str | None = None
-    area_field: str | None = None
-    radius_m: float = DEFAULT_RADIUS_M
-    max_rows: int | None = None
 
 
 @dataclass(frozen=True)
@@ -80,7 +68,8 @@ def point_rows(
         columns = coordinate_columns(layer, options.lon_field, options.lat_field, options.crs)
         if columns is None and layer.geometry_kind not in ("point", None):
             raise BadFileError(
-                f"{layer.label} holds {layer.geometry_kind}s, not points. See also --polygon."
+                f"{layer.label} holds {layer.geometry_kind}s, not points. "
+                + Message("See also {polygon}.")
             )
         table, geometries = read_input(layer, options.max_rows)
         lonlat, faults, numbers = read_places(layer, table, geometries, columns, options.crs)
@@ -119,7 +108,9 @@ def polygon_rows(snapshot: Snapshot, path: Path, options: InputOptions, report: 
     check_has_shapes(snapshot)
     with open_input(path, options.layer, "polygon", (), report) as layer:
         if layer.geometry_kind != "polygon":
-            raise BadFileError(f"{layer.label} holds no polygons. For points use --points.")
+            raise BadFileError(
+                f"{layer.label} holds no polygons. " + Message("For points use {points}.")
+            )
         table, polygons = read_input(layer, options.max_rows)
         crs = None if options.crs else layer.crs
         crs = crs or resolve_crs(None, options.crs, shapely.bounds(polygons), layer.label)
@@ -135,31 +126,6 @@ def polygon_rows(snapshot: Snapshot, path: Path, options: InputOptions, report: 
                 yield Outlet(reaches, columns=row, is_row=True, several=True)
 
     return Rows(len(table), outlets())
-
-
-@contextmanager
-def open_input(
-    path: Path, name: str | None, kind: GeometryKind, expect: Sequence[str], report: Report
-) -> Iterator[Layer]:
-    """Open the layer that is named, or the only one of the right kind."""
-    with open_layers([path], expect) as layers:
-        chosen = select_layers(layers, [name]) if name else layers
-        if len(chosen) > 1:
-            chosen = (
-                [layer for layer in chosen if layer.geometry_kind == kind]
-                or [layer for layer in chosen if layer.find(*expect)]
-                or chosen
-            )
-        if len(chosen) > 1:
-            raise BadFileError(
-                f"{path.name} has several layers: {', '.join(layer.name for layer in chosen)}. "
-                "Choose one with --layer.",
-                code="several_layers",
-            )
-        if not name:
-            report_unread([layer.label for layer in layers if layer not in chosen], report)
-        report_encodings(chosen, report)
-        yield chosen[0]
 
 
 def read_input(layer: Layer, max_rows: int | None) -> tuple[pa.Table, Geometries]:
@@ -216,3 +182,9 @@ def _failed(row: dict[str, Any], error: RefusedError, number: int, report: Repor
     example = f"row {number + 1} ({error.code})"
     report.warn("failed_rows", "Rows with no answer; `error` says why.", [example])
     return Outlet([], columns=row, error=error, is_row=True)
+
+
+def open_input(
+    path: Path, name: str | None, kind: GeometryKind, expect: Sequence[str], report: Report
+) -> AbstractContextManager[Layer]:
+    return open_layer(path, name, expect, report, kind)

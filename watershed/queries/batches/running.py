@@ -4,16 +4,15 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from watershed.core.progress import Progress, no_progress
+from watershed.core.progress import Progress, counted, no_progress
 from watershed.core.report import Report
 from watershed.formats.exports.files import format_of, write_features
 from watershed.formats.exports.geojson import Feature
-from watershed.queries.batches.rows import InputOptions, Rows, point_rows, polygon_rows
+from watershed.formats.options import InputOptions
+from watershed.queries.batches.rows import Rows, point_rows, polygon_rows
 from watershed.queries.delineation import EXACT, Options, watershed_features
 from watershed.queries.outlets import Outlet, merge
 from watershed.queries.snapshot import open_network
-
-_PROGRESS_STEPS = 200
 
 
 def run_batch(
@@ -57,9 +56,4 @@ def run_batch(
 
 
 def with_progress(rows: Rows, stage: str, progress: Progress) -> Iterator[Outlet]:
-    step = rows.count // _PROGRESS_STEPS + 1
-    for number, outlet in enumerate(rows.outlets):
-        if number % step == 0:
-            progress(stage, number / rows.count)
-        yield outlet
-    progress(stage, 1)
+    return counted(rows.outlets, rows.count, stage, progress)

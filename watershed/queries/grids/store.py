@@ -20,7 +20,7 @@ from watershed.queries.snapshot import Snapshot
 from watershed.runtime import sql
 
 if TYPE_CHECKING:
-    from watershed.formats.rasters.routing import Routing
+    from watershed.formats.rasters.routing import Routing  # Loads Arrow.
 
 BLOCK_SIZE = 64
 FRAME_FIELDS = ("crs", "west", "north", "cell_width", "cell_height", "rows", "columns")

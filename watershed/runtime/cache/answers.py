@@ -12,7 +12,9 @@ from django.conf import settings
 
 from watershed.runtime import metrics
 from watershed.runtime.cache.file_store import FileStore
+from watershed.runtime.cache.redis_store import RedisStore
 from watershed.runtime.cache.store import CLAIM_SECONDS, Miss, Store, StoreError
+from watershed.runtime.redis_link import redis_link
 
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.001, 0.05
 
@@ -94,7 +96,4 @@ def current_store() -> Store:
 def _store(place: str | Path, budget: int, process: int) -> Store:
     if isinstance(place, Path):
         return FileStore(place, budget)
-    from watershed.runtime.cache.redis_store import RedisStore
-    from watershed.runtime.redis_link import redis_link
-
     return RedisStore(redis_link(place), budget)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from watershed.core.errors import RefusedError
-from watershed.serving.stack.process import LOOPBACK, Process, free_port
+from watershed.serving.process import LOOPBACK, Process, free_port
 from watershed.serving.stack.servers import PostGIS, Redis
 
 WATERSHED = (sys.executable, "-m", "watershed")

@@ -14,7 +14,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from watershed.core.errors import RefusedError
-from watershed.serving.stack.process import LOOPBACK, Process, free_port
+from watershed.serving.process import LOOPBACK, Process, free_port
 
 POSTGRES_FOLDERS = (
     ("/usr/lib/postgresql", "*/bin"),

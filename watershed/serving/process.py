@@ -1,6 +1,8 @@
 """One supervised process, with its children and its log."""
 
 import ctypes
+import logging
+import math
 import os
 import signal
 import socket
@@ -9,15 +11,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from watershed.core.errors import RefusedError
 
+logger = logging.getLogger(__name__)
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 120
 STOP_SECONDS = 15
+RESTART_SECONDS = 5
 PR_SET_PDEATHSIG = 1
 
 
@@ -36,7 +40,10 @@ def end_with_parent(number: signal.Signals) -> Callable[[], object] | None:
 
 
 class Process:
-    """A command in a process group of its own, so that a signal can reach its children too."""
+    """A command in a process group of its own, so that a signal can reach its children too.
+
+    With no `log` it writes to standard error.
+    """
 
     stop_signal = signal.SIGTERM
 
@@ -44,7 +51,7 @@ class Process:
         self,
         name: str,
         command: Sequence[str | Path],
-        log: Path,
+        log: Path | None,
         *,
         env: Mapping[str, str] | None = None,
     ) -> None:
@@ -55,6 +62,7 @@ class Process:
         self.probe: Callable[[], bool] = lambda: True
         self._child: subprocess.Popen[bytes] | None = None
         self._log_start = 0
+        self._started = -math.inf
         self._stopping = False
 
     @property
@@ -67,6 +75,8 @@ class Process:
 
     def output(self) -> str:
         """Return what the process has written since it last started."""
+        if self.log is None:
+            return ""
         with self.log.open("rb") as log:
             log.seek(self._log_start)
             return log.read().decode(errors="replace")
@@ -77,9 +87,11 @@ class Process:
     def start(self, *, wait: bool = True) -> None:
         if not self.running:
             self.kill()  # Children may have outlived a crash.
-            self.log.parent.mkdir(parents=True, exist_ok=True)
-            with self.log.open("ab") as log:
-                self._log_start = log.tell()
+            self._started = time.monotonic()
+            if self.log:
+                self.log.parent.mkdir(parents=True, exist_ok=True)
+            with self.log.open("ab") if self.log else nullcontext(sys.stderr) as log:
+                self._log_start = log.tell() if self.log else 0
                 self._child = subprocess.Popen(
                     self.command,
                     stdin=subprocess.DEVNULL,
@@ -91,6 +103,15 @@ class Process:
                 )
         if wait:
             self.wait_until_ready()
+
+    def tend(self) -> None:
+        """Start the process if it is not running, but not in a tight loop. Call this often."""
+        if not self.running and time.monotonic() >= self._started + RESTART_SECONDS:
+            if self._child:
+                logger.warning(
+                    "%s ended (see %s); starting it again.", self.name, self.log or "above"
+                )
+            self.start(wait=False)
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + START_SECONDS

@@ -7,8 +7,13 @@ from django.urls import reverse
 from drf_spectacular.extensions import OpenApiSerializerFieldExtension
 from rest_framework import serializers
 
+from api.errors import ErrorSerializer
+from api.serializers.fields import FIELDS, like, nullable, optional
+from watershed.core.messages import spell_record
+from watershed.core.options import Option
+from watershed.core.report import spell_report
 from watershed.jobs.kinds import KINDS
-from watershed.jobs.options import OPTIONS, Option
+from watershed.jobs.options import OPTIONS, as_field
 from watershed.models import Job
 
 JOB_EXAMPLE = {
@@ -31,23 +36,17 @@ JOB_EXAMPLE = {
 }
 
 
-class JobErrorSerializer(serializers.Serializer):
-    code = serializers.CharField()
-    detail = serializers.CharField()
-    columns = serializers.ListField(
-        child=serializers.CharField(),
-        required=False,
-        help_text="With `unknown_columns`: those that the file has, to choose from in a retry.",
-    )
+class JobErrorSerializer(ErrorSerializer):
+    columns = optional(["link"], "With `unknown_columns`: the file's, to choose from in a retry.")
 
 
 class JobSerializer(serializers.ModelSerializer):
     url = serializers.SerializerMethodField()
-    files = serializers.ListField(child=serializers.CharField(), source="file_names")
-    options = serializers.DictField()
-    report = serializers.DictField(allow_null=True, help_text="What the matching command prints.")
+    files = like(["valley.gpkg"], source="file_names")
+    options = like({"replace": True})
+    report = nullable({"reaches": 746}, "What the matching command prints.")
     error = JobErrorSerializer(allow_null=True)
-    stage = serializers.CharField(allow_blank=True, help_text="What it is doing, for people.")
+    stage = like("Indexing", "What it is doing, for people.", allow_blank=True)
     result = serializers.SerializerMethodField(help_text="Where to download the file it made.")
 
     class Meta:
@@ -61,13 +60,16 @@ class JobSerializer(serializers.ModelSerializer):
         kept = job.result and not job.files_cleared
         return reverse("job-result", args=[job.pk]) if kept else None
 
+    def to_representation(self, job: Job) -> dict[str, Any]:
+        shown = super().to_representation(job)
+        shown["report"] = job.report and spell_report(job.report, as_field)
+        shown["error"] = job.error and spell_record("detail", job.error, as_field)
+        return shown
 
-class JobFilter(serializers.Serializer):
-    network = serializers.CharField(required=False)
-    kind = serializers.ChoiceField(Job.Kind.choices, required=False)
-    status = serializers.ChoiceField(Job.Status.choices, required=False)
-    limit = serializers.IntegerField(min_value=1, max_value=1000, default=100)
-    offset = serializers.IntegerField(min_value=0, max_value=10**9, default=0)
+
+class ChoiceField(serializers.ChoiceField):
+    def to_internal_value(self, data: Any) -> Any:
+        return super().to_internal_value(str(data).strip().lower())
 
 
 class UploadField(serializers.FileField):
@@ -95,20 +97,14 @@ def request_serializer(kind: str) -> type[serializers.Serializer]:
 
 
 def _field(option: Option) -> serializers.Field:
-    common: dict[str, Any] = {
-        "required": option.required,
-        "allow_null": not option.required,
-        "help_text": option.help,
-    }
-    limits: dict[str, Any] = {"min_value": option.minimum, "max_value": option.maximum}
+    needed, about = option.required, option.described
+    common: dict[str, Any] = {"required": needed, "allow_null": not needed, "help_text": about}
     if option.choices:
-        return serializers.ChoiceField(option.choices, **common)
+        return ChoiceField(option.choices, allow_blank=True, **common)
     if option.type is list:
         return serializers.ListField(child=serializers.CharField(allow_blank=True), **common)
-    if option.type is bool:
-        return serializers.BooleanField(**common)
-    if option.type is int:
-        return serializers.IntegerField(**common, **limits)
-    if option.type is float:
-        return serializers.FloatField(**common, **limits)
-    return serializers.CharField(allow_blank=not option.required, **common)
+    if option.type in (int, float):
+        common |= {"min_value": option.minimum, "max_value": option.maximum}
+    return FIELDS[option.type](
+        **common, **({"allow_blank": not needed} if option.type is str else {})
+    )

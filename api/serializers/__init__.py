@@ -1,0 +1,1 @@
+"""The bodies of requests and answers, for DRF and for the OpenAPI schema."""

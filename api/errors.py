@@ -1,4 +1,4 @@
-"""The one table from refusals to HTTP statuses, and the one shape of an error's body."""
+"""The one table from refusals to HTTP statuses, and the one way to answer with an error."""
 
 import logging
 import uuid
@@ -7,11 +7,9 @@ from typing import Any
 from django.contrib.auth.views import redirect_to_login
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
-from rest_framework import serializers
 from rest_framework.exceptions import AuthenticationFailed, NotAuthenticated
 from rest_framework.views import exception_handler
 
-from api.serializers.fields import like
 from watershed.core.errors import ConflictError, NotFoundError, RefusedError, TooLargeError
 from watershed.core.messages import spell
 from watershed.jobs.options import as_field
@@ -25,11 +23,6 @@ HOW = "Log in, or send `Authorization: Token …` (`watershed drf_create_token U
 
 class LoginRequired(NotAuthenticated):
     """A browser is sent to the login page."""
-
-
-class ErrorSerializer(serializers.Serializer):
-    code = like("not_found", "For programs.")
-    detail = like("The network 'demo' has no reach '0'.", "For people: the cause and any remedy.")
 
 
 def status_of(error: RefusedError) -> int:

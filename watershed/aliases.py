@@ -74,6 +74,7 @@ ALIASES = {
     "watershed.tiles": "watershed.formats.tiles",
     "watershed.verification": "watershed.builder.verification",
     # A name. What the new place leaves out, the module or the name, stays as it was.
+    "api.errors:ErrorSerializer": "api.serializers.errors",
     "api.security.access:HOW": "api.errors",
     "api.security.access:READS": "rest_framework.permissions:SAFE_METHODS",
     "api.views.lean:LeanView": ":ReadOnlyView",

@@ -4,8 +4,8 @@ from typing import Any
 
 from rest_framework.serializers import JSONField, Serializer
 
-from api.errors import ErrorSerializer
 from api.nldi.bodies import MODE_KEYS
+from api.serializers.errors import ErrorSerializer
 from api.serializers.fields import (
     AREA,
     LINE,

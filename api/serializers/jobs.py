@@ -7,7 +7,7 @@ from django.urls import reverse
 from drf_spectacular.extensions import OpenApiSerializerFieldExtension
 from rest_framework import serializers
 
-from api.errors import ErrorSerializer
+from api.serializers.errors import ErrorSerializer
 from api.serializers.fields import FIELDS, like, nullable, optional
 from watershed.core.messages import spell_record
 from watershed.core.options import Option

@@ -12,11 +12,11 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from api.caching import cached
-from api.errors import ErrorSerializer
 from api.openapi import DeclaredSchema
 from api.pagination import Pagination
 from api.parameters import Query
 from api.security.permissions import ReadersAndStaff
+from api.serializers.errors import ErrorSerializer
 from watershed.core.options import Option
 from watershed.formats.exports.files import FORMATS
 from watershed.formats.exports.geojson import to_json

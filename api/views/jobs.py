@@ -14,9 +14,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from api.errors import ErrorSerializer
 from api.pagination import paging
 from api.parameters import LenientQuery
+from api.serializers.errors import ErrorSerializer
 from api.serializers.jobs import JOB_EXAMPLE, JobSerializer, request_serializer
 from api.views.base import DocumentedView, OneForm
 from api.views.traces import Sources

@@ -7,30 +7,3 @@ from watershed.models.maps import RiverName, TileBlock
 from watershed.models.networks import FORMAT_VERSION, Generation, Network
 from watershed.models.sites import Site, SiteSource
 from watershed.models.sources import Source, SourcePart, SourceShape
-
-__all__ = [
-    "FORMAT_VERSION",
-    "Accumulation",
-    "AttributeTable",
-    "Basin",
-    "BuildStep",
-    "Generation",
-    "Grid",
-    "GridBlock",
-    "Job",
-    "LevelCatchment",
-    "MinorLink",
-    "Network",
-    "Reach",
-    "RiverName",
-    "RiverSystem",
-    "Scratch",
-    "Site",
-    "SiteSource",
-    "Source",
-    "SourcePart",
-    "SourceShape",
-    "Task",
-    "TileBlock",
-    "WatchedFolder",
-]

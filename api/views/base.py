@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
-from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -50,6 +49,10 @@ class DocumentedView(APIView):
     def paginator(self) -> Pagination:
         return Pagination()
 
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        # The route and its `format` choose what is sent, whatever `Accept` says.
+        return super().perform_content_negotiation(request, force=True)
+
     def page(self, rows: Any) -> list[Any]:
         return self.paginator.paginate_queryset(rows, self.request, self) or []
 
@@ -59,20 +62,13 @@ class ArrayJSONRenderer(JSONRenderer):
         return to_json(data)
 
 
-class OneForm(DefaultContentNegotiation):
-    """The route and its `format` choose what is sent, whatever `Accept` says."""
-
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
-        return renderers[0], renderers[0].media_type
-
-
 class ReadOnlyView(DocumentedView):
     """A question about the network in the route.
 
     `answer` takes a snapshot and the route's other values, and returns a body or a response.
     """
 
-    renderer_classes, content_negotiation_class = [ArrayJSONRenderer], OneForm
+    renderer_classes = [ArrayJSONRenderer]
     answer: Callable[..., Any]
     is_cached = True
     """False if the answer names the host, or is seldom asked for twice."""

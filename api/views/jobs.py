@@ -18,7 +18,7 @@ from api.pagination import paging
 from api.parameters import LenientQuery
 from api.serializers.errors import ErrorSerializer
 from api.serializers.jobs import JOB_EXAMPLE, JobSerializer, request_serializer
-from api.views.base import DocumentedView, OneForm
+from api.views.base import DocumentedView
 from api.views.traces import Sources
 from watershed.core.errors import ConflictError, NotFoundError, RefusedError
 from watershed.core.options import Option
@@ -114,7 +114,6 @@ class JobResult(JobView):
     """Download the file that a job made."""
 
     operation_id, body, file_types = "get_job_result", None, ["*/*"]
-    content_negotiation_class = OneForm
 
     def get(self, request: Request, id: UUID) -> FileResponse:
         job = _job(id)

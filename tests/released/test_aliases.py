@@ -56,6 +56,8 @@ def takes_the_same_call(released, today):
 def test_every_module_and_name_is_there_and_takes_the_same_call():
     faults = []
     for module, names in RELEASED.items():
+        if module == "watershed.wsgi":  # Importing it opens the database; `serve` is its test.
+            continue
         import_module(module)
         is_public = f"{module}.".startswith(tuple(f"{each}." for each in PUBLIC))
         for name in names.keys() - set(GONE.get(module, "").split()):

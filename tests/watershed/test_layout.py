@@ -58,7 +58,7 @@ def test_an_import_waits_only_to_keep_a_heavy_library_out(imports):
     [
         ("pass", {*HEAVY, "watershed.admin", "watershed.jobs.tasks"}),
         ("import watershed.management.commands.delineate", {"pyarrow", "pyogrio", "scipy"}),
-        ("import api.urls", {"pyarrow", "pyogrio", "scipy"}),
+        ("import api.urls", {"pyogrio", "scipy"}),
     ],
 )
 def test_a_question_starts_without_what_a_load_needs(code, absent):

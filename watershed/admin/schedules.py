@@ -35,7 +35,7 @@ admin.site.unregister([PeriodicTask, ClockedSchedule, SolarSchedule])
 
 
 def _function(task: str) -> Any:
-    from watershed.jobs.tasks import app  # Loads Arrow.
+    from watershed.jobs.tasks import app  # Loads SciPy, with the whole build.
 
     return app.tasks[task].run
 

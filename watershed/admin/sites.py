@@ -12,6 +12,7 @@ from watershed.admin.pages import PagesAdmin, require, whole_number
 from watershed.admin.paging import Page, page_of_spans
 from watershed.core.errors import RefusedError
 from watershed.core.names import storable
+from watershed.importers.sites.loading import delete_sites
 from watershed.models import Job, Site, SiteSource
 
 
@@ -63,8 +64,6 @@ class SiteSourceAdmin(PagesAdmin):
 
 
 def _remove(request: HttpRequest, source: SiteSource) -> HttpResponse:
-    from watershed.importers.sites.loading import delete_sites  # Loads Arrow.
-
     try:
         delete_sites(source.network.name, source.name)
         messages.success(request, f"The set {source} is removed.")

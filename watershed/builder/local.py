@@ -23,7 +23,8 @@ def run_build(generation: Generation, on_progress: Callable[[float], None]) -> N
         pool = None
         while building.exists() and (steps := ready_steps(generation)):
             if pool is None and len(steps) > 1 and (count := _processes(generation)) > 1:
-                pool = stack.enter_context(closing(ProcessPool(run_step, count)))
+                # What kills a process is most often a lack of memory, so none is started again.
+                pool = stack.enter_context(closing(ProcessPool(run_step, count, restarts=False)))
             tried = {pool.submit(step): step for step in steps} if pool else {}
             for step in (tried[each] for each in as_completed(tried)) if pool else steps:
                 # A step that failed in the pool is still undone, and now raises its error here.

@@ -51,9 +51,10 @@ class Option:
             return f"one of {', '.join(self.choices)}"
         if self.type in _WANTED:
             return "numbers" if self.item is float else _WANTED[self.type]
-        number = "a whole number" if self.type is int else "a number"
+        whole = "whole " * (self.type is int)
         if self.maximum < math.inf:
-            return f"{number} from {self.minimum:,.0f} to {self.maximum:,.0f}"
+            return f"a {whole}number from {self.minimum:,} to {self.maximum:,.0f}"
+        number = f"a {whole or 'finite '}number"
         return f"{number}, {self.minimum:g} or more" if self.minimum > -math.inf else number
 
     def field(self, name: str = "") -> Any:

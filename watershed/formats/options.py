@@ -27,7 +27,7 @@ def product_named(text: str) -> str:
     wanted = re.sub("[^a-z0-9]", "", text.lower())
     if name := names.get(_SAME_FORMAT.get(wanted, wanted)):
         return name
-    detail = f"There is no format {text}. The formats are: {', '.join(FORMAT_NAMES)}."
+    detail = f"There is no format {text}. It must be one of: {', '.join(FORMAT_NAMES)}."
     raise RefusedError(detail, code="unknown_format")
 
 
@@ -50,6 +50,11 @@ def _check_crs(text: str) -> None:
     from watershed.formats.files.crs import parse_crs  # Loads PROJ.
 
     parse_crs(text)
+
+
+def _check_sample(count: int) -> None:
+    if count < 1:
+        raise RefusedError(f"The sample must be 1 reach or more, not {count}.")
 
 
 def _column(what: str, label: str = "") -> Option:
@@ -85,7 +90,9 @@ D8 = Option(
     label="Flow-direction codes",
 )
 DEFAULT_SAMPLE = 200
-SAMPLE = Option(int, "How many reaches to check.", minimum=1, default=DEFAULT_SAMPLE, metavar="N")
+SAMPLE = Option(
+    int, "How many reaches to check.", minimum=1, default=DEFAULT_SAMPLE, check=_check_sample
+)
 _LAYER = Option(str, "The layer or sheet to read, if the file has several.")
 _COLUMNS = Option(list, "Keep only these columns.", label="Attribute columns", metavar="C")
 _LON = _column("longitudes, or of x", "Longitude column")

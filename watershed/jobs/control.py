@@ -10,6 +10,7 @@ from django.core.files import File
 from django.db import transaction
 from django.utils import timezone
 
+from watershed.builder.generations import check_can_begin
 from watershed.core.errors import BadFileError, ConflictError, RefusedError
 from watershed.core.names import storable
 from watershed.jobs import states
@@ -91,8 +92,6 @@ def retry(job: Job, options: Mapping[str, Any] | None = None) -> Job:
 
 
 def _check_network(job: Job) -> None:
-    from watershed.builder.generations import check_can_begin  # Loads Arrow.
-
     name, base = job.network, job.options.get("base")
     if job.kind == Job.Kind.CLEAR:
         return

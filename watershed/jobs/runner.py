@@ -55,7 +55,9 @@ class Runner:
             if len(self._running) >= self.concurrency:
                 break
             if task not in self._not_before:
-                self._pool = self._pool or ProcessPool(execution.run, self.concurrency)
+                self._pool = self._pool or ProcessPool(
+                    execution.run, self.concurrency, restarts=True
+                )
                 self._running[self._pool.submit(task)] = task
 
     def _collect(self) -> None:

@@ -19,14 +19,15 @@ from django.utils.module_loading import import_string
 
 
 class ProcessPool:
-    """Calls one function of a number. A process starts when it is needed, and again if it dies."""
+    """Calls one function of a number. A process starts when it is first needed."""
 
-    def __init__(self, function: Callable[[int], object], size: int) -> None:
+    def __init__(self, function: Callable[[int], object], size: int, *, restarts: bool) -> None:
         database = str(connection.settings_dict["NAME"])
         name = f"{function.__module__}.{function.__name__}"
         self._command = [sys.executable, "-P", "-m", __name__, database, name]
         self._threads = ThreadPoolExecutor(size)
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
+        self._restarts = restarts
         self._starting, self._closed = threading.Lock(), False
 
     def submit(self, number: int) -> Future[None]:
@@ -58,7 +59,7 @@ class ProcessPool:
             if self._closed:
                 raise ChildProcessError("The pool is closed.")
             process = self._processes.get(threading.get_ident())
-            if process is None or process.poll() is not None:
+            if process is None or (self._restarts and process.poll() is not None):
                 # In a session of its own, so that Ctrl-C is this process's alone to handle.
                 process = self._processes[threading.get_ident()] = subprocess.Popen(
                     self._command,

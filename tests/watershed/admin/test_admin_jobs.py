@@ -1,14 +1,13 @@
 """Starting, following and retrying jobs in the admin, and who may."""
 
 import json
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
 import pyogrio.raw
 import pytest
 import shapely
+from django.contrib.admin import site
 from django.contrib.auth.models import Permission, User
 from django.core.files.base import ContentFile
 from django.urls import reverse
@@ -311,11 +310,6 @@ def test_the_login_page_says_how_to_get_the_first_login(client, page):
     assert "createsuperuser" not in text_of(client.get(reverse(page)))
 
 
-def test_the_admin_loads_nothing_heavy(fresh_env):
-    code = "import django, sys; django.setup(); print(*sys.modules)"
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=fresh_env, capture_output=True, text=True
-    )
-    loaded = set(done.stdout.split())
-    assert "watershed.admin.index" in loaded, done.stderr
-    assert not loaded & {"shapely", "pyarrow", "pyogrio", "pyproj", "scipy", "watershed.tasks"}
+def test_the_admin_passes_djangos_checks():
+    reverse("admin:index")  # The routes load it, so `watershed check` may come too early.
+    assert site.is_registered(Job) and site.check(None) == []

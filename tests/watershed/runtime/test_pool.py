@@ -18,7 +18,7 @@ PARENT = """
 import django, time
 django.setup()
 from test_pool import HANG, ProcessPool, act
-ProcessPool(act, 1).submit(HANG)
+ProcessPool(act, 1, restarts=True).submit(HANG)
 time.sleep(60)
 """
 
@@ -42,7 +42,7 @@ def process_of(tmp_path, monkeypatch):
 
 
 def test_a_failure_or_a_crash_costs_one_call_and_closing_ends_the_rest(process_of):
-    with closing(ProcessPool(act, 1)) as pool:
+    with closing(ProcessPool(act, 1, restarts=True)) as pool:
         failed, crashed, sound, hung, never = map(pool.submit, (FAIL, CRASH, 10, HANG, 11))
         assert "ValueError('two\\nlines')" in str(failed.exception())
         assert "status 9" in str(crashed.exception())

@@ -60,6 +60,11 @@ def targets(*rows: tuple[str, float, str, float]) -> str:
     )
 
 
+def _across(columns: Sequence[Figures], **labels: str) -> list[list[Any]]:
+    """Return a row for each key: its label, and its figure in each column."""
+    return [[label, *(each.get(key) for each in columns)] for key, label in labels.items()]
+
+
 def _met(met: bool) -> str:
     return "yes" if met else "**no**"
 
@@ -77,10 +82,7 @@ def speed(figures: Figures) -> str:
     parts, rows = [], []
     for name, network in figures.items():
         cases, swept = network["cases"], network["large_over_stored"]
-        body = [
-            ["Pieces", *(case["pieces"] for case in cases)],
-            ["Vertices in the outline", *(case["vertices"] for case in cases)],
-        ]
+        body = _across(cases, pieces="Pieces", vertices="Vertices in the outline")
         body += [
             [label, *(_timing(case["timings"].get(way)) for case in cases)]
             for way, label in WAYS.items()
@@ -90,32 +92,17 @@ def speed(figures: Figures) -> str:
             table([f"{name}: catchments upstream", *(number(c["catchments"]) for c in cases)], body)
         )
         large = [case for case in cases if case["catchments"] > LARGE]
+        baseline = min(_over_ours(case, "interval") for case in large)
+        peer = min(_over_ours(case, *PEERS) for case in large)
         rows += [
-            (
-                f"{name}: times faster than the baseline, at least",
-                min(_over_ours(c, "interval") for c in large),
-                "≥",
-                200,
-            ),
-            (
-                f"{name}: times faster than the fastest peer, at least",
-                min(_over_ours(c, *PEERS) for c in large),
-                "≥",
-                50,
-            ),
-            (
-                f"{name}: over a stored polygon, median of all {swept['count']}",
-                swept["median"],
-                "≤",
-                3,
-            ),
-            (f"{name}: over a stored polygon, the worst of them", swept["worst"], "≤", 3),
-            (
-                f"{name}: a headwater, over the baseline",
-                1 / _over_ours(cases[0], "interval"),
-                "≤",
-                1,
-            ),
+            (f"{name}: {what}", value, sign, limit)
+            for what, value, sign, limit in (
+                ("times faster than the baseline, at least", baseline, "≥", 200),
+                ("times faster than the fastest peer, at least", peer, "≥", 50),
+                (f"over a stored polygon, median of all {swept['count']}", swept["median"], "≤", 3),
+                ("over a stored polygon, the worst of them", swept["worst"], "≤", 3),
+                ("a headwater, over the baseline", 1 / _over_ours(cases[0], "interval"), "≤", 1),
+            )
         ]
     return "\n\n".join([targets(*rows), *parts])
 
@@ -137,26 +124,22 @@ def scale(figures: Figures) -> str:
     sizes = table(
         ["", "gan", *(number(each["catchments"]) for each in stats[1:])],
         [
-            *(
-                [label, *(each[key] for each in stats)]
-                for key, label in (
-                    ("basins", "Basins"),
-                    ("largest_basin", "Reaches in the largest"),
-                    ("deepest", "Depth"),
-                    ("minor_links", "Splits"),
-                    ("catchment_vertices", "Vertices of the catchments"),
-                    ("piece_vertices", "Vertices of the pieces"),
-                )
+            *_across(
+                stats,
+                basins="Basins",
+                largest_basin="Reaches in the largest",
+                deepest="Depth",
+                minor_links="Splits",
+                catchment_vertices="Vertices of the catchments",
+                piece_vertices="Vertices of the pieces",
             ),
-            *(
-                [label, *(load.get(key) for load in loads)]
-                for key, label in (
-                    ("seconds", "`watershed load`, s"),
-                    ("ogr2ogr_seconds", "`ogr2ogr`, s"),
-                    ("total_gib", "Peak of all processes, PostgreSQL's too, GiB"),
-                    ("largest_gib", "Peak of the largest process, GiB"),
-                    ("database_gib", "Database, GiB"),
-                )
+            *_across(
+                loads,
+                seconds="`watershed load`, s",
+                ogr2ogr_seconds="`ogr2ogr`, s",
+                total_gib="Peak of all processes, PostgreSQL's too, GiB",
+                largest_gib="Peak of the largest process, GiB",
+                database_gib="Database, GiB",
             ),
             ["Appending gan, s", None, None, figures["append_seconds"]],
             ["The same 306 catchments, ms", _timing(same["gan"]), None, _timing(same["million"])],
@@ -209,7 +192,7 @@ def traffic(figures: Figures) -> str:
     return table(
         ["", *(f"Cache {cache}" for cache in figures)],
         [
-            *([label, *(run[key] for run in runs)] for key, label in counts.items()),
+            *_across(runs, **counts),
             ["Latency, ms", *map(_timing, runs)],
             [
                 "The web server's MiB after 10%, 50% and all",
@@ -249,7 +232,7 @@ def traces(figures: Figures) -> str:
         "page_large_over_small": "The last page of a full trace there, over a small river's page",
         "ten_times_the_barriers": "Connectivity of 5,000 barriers, over that of 500",
     }
-    return table(["Measure", "Result"], [[label, figures[key]] for key, label in labels.items()])
+    return table(["Measure", "Result"], _across([figures], **labels))
 
 
 TABLES: dict[str, Callable[[Figures], str]] = {

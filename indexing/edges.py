@@ -82,6 +82,16 @@ class Rings:
         return hash_points(self.points)
 
 
+def single_parts(geometries: Geometries) -> tuple[Geometries, Ints]:
+    """Return the points, lines and polygons that are not empty, and the geometry of each."""
+    parts, owner = geometries, np.arange(len(geometries))
+    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+        parts, parent = shapely.get_parts(parts, return_index=True)
+        owner = owner[parent]
+    present = shapely.get_num_coordinates(parts) > 0
+    return parts[present], owner[present]
+
+
 def hash_points(points: Floats) -> NDArray[np.uint64]:
     """Return well-mixed hashes of the bits of (n, 2) coordinates."""
     bits = np.ascontiguousarray(points).view(np.uint64)

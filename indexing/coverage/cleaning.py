@@ -13,6 +13,7 @@ from indexing.coverage.noding import Contacts, add_nodes, find_contacts
 from indexing.coverage.overlaps import find_overlapping, resolve_overlaps
 from indexing.coverage.slivers import SLIVER_WIDTH_M, close_slivers
 from indexing.coverage.tiles import tiles_with_halos
+from indexing.edges import single_parts
 
 logger = logging.getLogger(__name__)
 
@@ -216,9 +217,7 @@ def _make_valid(shapes: Geometries) -> Geometries:
     with np.errstate(invalid="ignore"):
         fixed = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
     for at in np.flatnonzero(_is_present(fixed) & ~np.isin(shapely.get_type_id(fixed), _POLYGONAL)):
-        parts = fixed[at : at + 1]
-        while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-            parts = shapely.get_parts(parts)
+        parts, _ = single_parts(fixed[at : at + 1])
         fixed[at] = shapely.union_all(parts[shapely.get_dimensions(parts) == 2])
     fixed[~_is_present(fixed)] = None
     return fixed

@@ -7,6 +7,7 @@ import pyarrow as pa
 import shapely
 from numpy.typing import NDArray
 
+from indexing.edges import single_parts
 from watershed.core.report import Report
 from watershed.formats.dataset import ShapeBatch, ShapeKind
 from watershed.formats.files.crs import report_crs, resolve_crs
@@ -85,11 +86,9 @@ def _is_finite(points: NDArray[np.float64]) -> NDArray[np.bool_]:
 
 def _rebuild(shape: shapely.Geometry) -> shapely.Geometry | None:
     """Gather a shape's polygons, or else its lines, from their finite vertices."""
-    parts = np.array([shape])
-    while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
-        parts = shapely.get_parts(parts)
+    parts, _ = single_parts(np.array([shape]))
     polygons, lines = [], []
-    for part in parts[~shapely.is_empty(parts)]:
+    for part in parts:
         if isinstance(part, shapely.Polygon):
             shell, *holes = (_vertices(ring) for ring in shapely.get_rings(part))
             if len(np.unique(shell, axis=0)) >= 3:

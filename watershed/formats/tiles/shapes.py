@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from indexing.arrays import Bools, Floats, Geometries, Ints, expand_ranges, offsets_of, owners_of
-from indexing.edges import Rings
+from indexing.edges import Rings, single_parts
 
 SHELL, LINE, HOLE = 1, 0, -1
 """A path's role is the sign of its area by the surveyor's formula, as vector tiles ask."""
@@ -42,7 +42,7 @@ class Shapes:
     @classmethod
     def of(cls, geometries: Geometries, closed: Bools | bool = True) -> "Shapes":
         """Take the polygons of the geometries marked `closed`, and the lines of the others."""
-        parts, owner = _single_parts(shapely.orient_polygons(geometries))
+        parts, owner = single_parts(shapely.orient_polygons(geometries))
         kinds = np.where(closed, _Kind.POLYGON, np.full(len(geometries), _Kind.LINESTRING))[owner]
         wanted = shapely.get_type_id(parts) == kinds
         rings, part = shapely.get_rings(parts[wanted], return_index=True)
@@ -182,7 +182,7 @@ def lengths_of(offsets: Ints) -> Ints:
 
 def flatten_lines(lines: Geometries) -> tuple[Floats, Ints, Ints]:
     """Return the points, the offsets of paths and those of shapes; None is a shape of no path."""
-    parts, owner = _single_parts(lines)
+    parts, owner = single_parts(lines)
     wanted = shapely.get_num_points(parts) > 1
     return _flatten(parts[wanted], owner[wanted], len(lines))
 
@@ -215,12 +215,3 @@ def _differs_from_previous(points: NDArray[np.integer]) -> Bools:
     differs = np.ones(len(points), dtype=bool)
     differs[1:] = (points[1:] != points[:-1]).view(np.uint16)[:, 0]  # Both axes at once.
     return differs
-
-
-def _single_parts(geometries: Geometries) -> tuple[Geometries, Ints]:
-    parts, owner = geometries, np.arange(len(geometries))
-    while (shapely.get_type_id(parts) >= _Kind.MULTIPOINT).any():
-        parts, parent = shapely.get_parts(parts, return_index=True)
-        owner = owner[parent]
-    present = shapely.get_num_coordinates(parts) > 0
-    return parts[present], owner[present]

@@ -114,16 +114,14 @@ def _merge_values(
 def _overlay(old: pa.Table, new: pa.Table) -> pa.Table:
     if not len(old):
         return new
-    earlier = old.take(pc.index_in(new["id"], value_set=old["id"]))
-    columns = [pc.coalesce(new[name], earlier[name]) for name in new.column_names]
-    return pa.concat_tables([_without(old, new["id"]), pa.table(columns, schema=new.schema)])
+    return pa.concat_tables([_without(old, new["id"]), _fill(new, old)])
 
 
-def _fill(reaches: pa.Table, loose: pa.Table) -> pa.Table:
-    """Give reaches the fields that they lack and that rows with no links have."""
-    if not len(loose):
+def _fill(reaches: pa.Table, others: pa.Table) -> pa.Table:
+    """Give reaches the fields that they lack and that other rows of their ids have."""
+    if not len(others):
         return reaches
-    found = loose.take(pc.index_in(reaches["id"], value_set=loose["id"]))
+    found = others.take(pc.index_in(reaches["id"], value_set=others["id"]))
     columns = [pc.coalesce(reaches[name], found[name]) for name in reaches.column_names]
     return pa.table(columns, schema=reaches.schema)
 

@@ -49,10 +49,9 @@ def find_contacts(
                 point = lines.start[vertex]
                 side = cross(end - start, point - start)
                 sides.append(side > 0)
-                crosses &= (point != start) & (point != end)
-                near = np.flatnonzero(
-                    (np.abs(side) <= tolerance * length) & (point != start) & (point != end)
-                )
+                apart = (point != start) & (point != end)
+                crosses &= apart
+                near = np.flatnonzero((np.abs(side) <= tolerance * length) & apart)
                 to_start, to_end = (
                     np.abs(point[near] - start[near]),
                     np.abs(point[near] - end[near]),

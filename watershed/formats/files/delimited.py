@@ -52,7 +52,7 @@ class DelimitedLayer(SheetLayer):
             at += self._separator == "\t" and all(map(_RDB_CELL.match, rows[at + 1]))
         self._header_lines = ends[at]
         self._describe(header, rows[at + 1 :])
-        numbers = [c.strip() for row in rows[at + 1 :] for c in row if _is_number(c.strip())]
+        numbers = [c.strip() for row in rows[at + 1 :] for c in row if NUMBER_CELL.match(c.strip())]
         self.decimal = decimal_mark(pa.array(numbers, pa.string()))
         if self.decimal is None and self._separator == ";":
             self.decimal = "," if any("," in number for number in numbers) else None
@@ -117,10 +117,6 @@ class DelimitedLayer(SheetLayer):
                     f"{row[-1][:30].splitlines()[0]!r}. Close it or remove it."
                 )
             yield row
-
-
-def _is_number(cell: str) -> bool:
-    return bool(NUMBER_CELL.match(cell))
 
 
 def _reader(lines: Iterator[str], separator: str) -> "csv.Reader":  # type: ignore[name-defined]

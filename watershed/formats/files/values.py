@@ -50,9 +50,7 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def is_number(kind: pa.DataType) -> bool:
-    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind)) or bool(
-        pa.types.is_decimal(kind)
-    )
+    return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
 def to_mask(condition: Column) -> NDArray[np.bool_]:

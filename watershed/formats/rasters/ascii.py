@@ -69,10 +69,9 @@ class AsciiGrid:
         with self._open() as file:
             self._read_header(file)
             for words in _words(file):
+                numbers = self._numbers(words, count)
                 if count + len(words) <= len(values):
-                    values[count : count + len(words)] = self._numbers(words, count)
-                else:
-                    self._numbers(words, count)
+                    values[count : count + len(words)] = numbers
                 count += len(words)
         if count != expected:
             raise self._fault(

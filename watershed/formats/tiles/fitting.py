@@ -47,15 +47,11 @@ def _mend_edges(features: Features) -> Features:
         return features
     if cut.any():
         near, far = -BUFFER * EXTENT, (1 + BUFFER) * EXTENT
-        clipped = _rounded(clip(geometries[cut], (near, near, far, far)))
+        clipped = shapely.transform(clip(geometries[cut], (near, near, far, far)), np.rint)
         _make_valid(clipped)
         geometries[cut] = clipped
     mended = Shapes.of(geometries[changed], closed[changed]).tidy()
     return features.drawn_as(shapes.replaced(rows[changed], mended)).not_empty()
-
-
-def _rounded(geometries: Geometries) -> Geometries:
-    return shapely.set_coordinates(geometries.copy(), np.rint(shapely.get_coordinates(geometries)))
 
 
 def _make_valid(geometries: Geometries) -> Bools:
@@ -63,7 +59,7 @@ def _make_valid(geometries: Geometries) -> Bools:
     invalid = ~shapely.is_valid(geometries)
     if invalid.any():
         repaired = shapely.make_valid(geometries[invalid], method="structure", keep_collapsed=False)
-        rounded = _rounded(repaired)
+        rounded = shapely.transform(repaired, np.rint)
         again = ~shapely.is_valid(rounded)
         rounded[again] = shapely.set_precision(repaired[again], 1)
         geometries[invalid] = rounded

@@ -1,4 +1,4 @@
-"""`cached`, which gives a view the answer cache, `ETag`, 304, gzip and `X-Cache`."""
+"""The answer cache, with `ETag`, 304, gzip and `X-Cache`."""
 
 import gzip
 import hashlib
@@ -31,47 +31,51 @@ class _NotAnAnswerError(Exception):
         self.response = response
 
 
-def cached(view: View) -> View:
-    """Wrap a view of the network in the URL's `name`: `cached(view)(request, name=…)`.
+def through_cache(request: HttpRequest, name: str, respond: Callable[[], Any]) -> HttpResponse:
+    """Answer a question about the network `name` from the cache, or else by `respond`.
 
-    The view's answer must depend on the path, the query and that network alone, never on the
-    user, the host or a header. A hit does not run the view at all. On a miss, `request.snapshot`
-    is the network, already opened.
+    The answer must depend on the path, the query and that network alone, never on the user, the
+    host or a header. On a miss, `request.snapshot` is the network, already opened.
     """
+    if request.method not in ("GET", "HEAD") or hasattr(request, "snapshot"):
+        return respond()
+    try:
+        # Read before the answer is computed, so an answer is never older than its stamp.
+        request.snapshot = snapshot = open_network(name)  # type: ignore[attr-defined]
+    except RefusedError:
+        return respond()  # It meets the same refusal, and words it.
+    stamp = f"{RELEASE}-{snapshot.revision}"
+    question = cache.Question(snapshot.name, _address(request))
+    computed = False
+
+    def compute() -> bytes:
+        nonlocal computed
+        computed = True
+        return _pack_response(respond())
+
+    def plain() -> bytes:
+        return cache.fetch(question, stamp, compute)
+
+    try:
+        if ACCEPTS_GZIP.search(request.META.get("HTTP_ACCEPT_ENCODING", "")):
+            zipped = question._replace(encoding="gzip")
+            answer = cache.fetch(zipped, stamp, lambda: _compress(plain()))
+        else:
+            answer = plain()
+    except _NotAnAnswerError as other:
+        return other.response
+    metrics.count("cache_misses" if computed else "cache_hits")
+    response = _respond(request, answer, _etag(question, stamp))
+    response["X-Cache"] = "MISS" if computed else "HIT"
+    return response
+
+
+def cached(view: View) -> View:
+    """Wrap a plain view of the network in the URL's `name`. A hit does not run it at all."""
 
     @wraps(view)
-    def cached_view(request: HttpRequest, **kwargs: Any) -> HttpResponse:
-        if request.method not in ("GET", "HEAD") or hasattr(request, "snapshot"):
-            return view(request, **kwargs)
-        try:
-            # Read before the answer is computed, so an answer is never older than its stamp.
-            request.snapshot = snapshot = open_network(kwargs["name"])  # type: ignore[attr-defined]
-        except RefusedError:
-            return view(request, **kwargs)  # It meets the same refusal, and words it.
-        stamp = f"{RELEASE}-{snapshot.revision}"
-        question = cache.Question(snapshot.name, _address(request))
-        computed = False
-
-        def compute() -> bytes:
-            nonlocal computed
-            computed = True
-            return _pack_response(view(request, **kwargs))
-
-        def plain() -> bytes:
-            return cache.fetch(question, stamp, compute)
-
-        try:
-            if ACCEPTS_GZIP.search(request.META.get("HTTP_ACCEPT_ENCODING", "")):
-                zipped = question._replace(encoding="gzip")
-                answer = cache.fetch(zipped, stamp, lambda: _compress(plain()))
-            else:
-                answer = plain()
-        except _NotAnAnswerError as other:
-            return other.response
-        metrics.count("cache_misses" if computed else "cache_hits")
-        response = _respond(request, answer, _etag(question, stamp))
-        response["X-Cache"] = "MISS" if computed else "HIT"
-        return response
+    def cached_view(request: HttpRequest, **route: Any) -> HttpResponse:
+        return through_cache(request, route["name"], lambda: view(request, **route))
 
     cached_view.skipped_on_hit = True  # type: ignore[attr-defined]  # For the access check.
     return cached_view

@@ -249,6 +249,12 @@ TABLES: dict[str, Callable[[Figures], str]] = {
             2,
         ),
     ),
+    "routes": _listed(
+        *(
+            (f"A cached {name} ({{{name}_ms}} ms): through DRF, over the lean path", name, "≥", 1.1)
+            for name in ("watershed", "totals", "tile")
+        )
+    ),
     "workers": _listed(
         (
             "A re-index by one worker ({reindex_one_worker_s} s), over two"

@@ -37,7 +37,7 @@ class Watershed(ReadOnlyView):
     """The land that drains to a point, a polygon or several reaches."""
 
     operation_id, tag, parameters = "get_watershed", "watersheds", OUTLET | WATERSHED
-    body, media_type = WatershedSerializer, GEOJSON
+    body, media_type, is_lean = WatershedSerializer, GEOJSON, True
     file_types = [each.media_type.partition(";")[0] for each in FORMATS.values()]
 
     def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
@@ -68,7 +68,7 @@ class Totals(ReadOnlyView):
     """What lies upstream of a point, a polygon or several reaches."""
 
     operation_id, tag, parameters = "get_totals", "totals", OUTLET | TOTALS
-    body, file_types = TotalsSerializer, ["text/csv"]
+    body, file_types, is_lean = TotalsSerializer, ["text/csv"], True
 
     def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
         return totals_response(self.request, snapshot, _routed_outlet(snapshot, route))

@@ -1,7 +1,7 @@
 """What the views share: what they declare of themselves, and how a question is answered."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
@@ -10,7 +10,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from api.caching import cached
+from api.caching import through_cache
+from api.errors import handle_exception
 from api.openapi import DeclaredSchema
 from api.pagination import Pagination
 from api.parameters import Query
@@ -72,6 +73,20 @@ class ReadOnlyView(DocumentedView):
     answer: Callable[..., Any]
     is_cached = True
     """False if the answer names the host, or is seldom asked for twice."""
+    is_lean = False
+    """A plain GET skips DRF's request cycle, but not its permissions. `answer` gives a response."""
+
+    def dispatch(self, request: HttpRequest, *arguments: Any, **route: Any) -> HttpResponseBase:
+        is_plain = hasattr(request, "user") and "HTTP_AUTHORIZATION" not in request.META
+        if not (self.is_lean and is_plain and request.method == "GET"):
+            return super().dispatch(request, *arguments, **route)
+        try:
+            self.check_permissions(self.request)
+            return self.get(self.request, **route)
+        except Exception as error:
+            if (refusal := handle_exception(error, {"request": request})) is None:
+                raise
+            return refusal
 
     def perform_authentication(self, request: Request) -> None:
         # Looking for a login would cost two queries, and make the answer vary by cookie.
@@ -79,19 +94,22 @@ class ReadOnlyView(DocumentedView):
             super().perform_authentication(request)
 
     def get(self, request: Request, name: str, **route: Any) -> HttpResponseBase:
-        def respond(request: HttpRequest, name: str) -> HttpResponseBase:
-            found = self.read(name, lambda snapshot: self.answer(snapshot, **route))
-            response = found if isinstance(found, HttpResponseBase) else Response(found)
-            response.content_type = self.media_type  # type: ignore[attr-defined]
-            return self.finalize_response(self.request, response)  # type: ignore[arg-type]
-
-        return (cached(respond) if self.is_cached else respond)(request._request, name=name)
+        respond = partial(self._respond, name, route)
+        return through_cache(request, name, respond) if self.is_cached else respond()
 
     def options(self, request: Any, *arguments: Any, **route: Any) -> Response:
         return Response(status=204)
 
     def read(self, name: str, answer: Callable[[Snapshot], Any]) -> Any:
         return answer(snapshot_of(self.request, name))
+
+    def _respond(self, name: str, route: dict[str, Any]) -> HttpResponseBase:
+        found = self.read(name, partial(self.answer, **route))
+        response = found if isinstance(found, HttpResponseBase) else Response(found)
+        if not isinstance(response, Response):
+            return response
+        response.content_type = self.media_type
+        return self.finalize_response(self.request, response)
 
 
 class SiteView(ReadOnlyView):

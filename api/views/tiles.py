@@ -32,7 +32,7 @@ class Tile(ReadOnlyView):
     Mapbox Vector Tiles, in Web Mercator. Lower zooms have only the larger rivers.
     """
 
-    operation_id, tag, file_types = "get_tile", "map", [TILE]
+    operation_id, tag, file_types, is_lean = "get_tile", "map", [TILE], True
 
     def answer(self, snapshot: Snapshot, z: int, x: int, y: int) -> HttpResponse:
         return HttpResponse(vector_tile(snapshot, z, x, y), content_type=TILE)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 from django.contrib.gis.db.models.functions import AsWKB
-from django.db.models import F, Sum
+from django.db.models import Sum
 
 from indexing.levels import piece_level
 from watershed.core.errors import NotFoundError
@@ -18,6 +18,11 @@ from watershed.queries.reaches import find_reach, upstream_subtrees
 from watershed.queries.snapshot import Snapshot, open_network
 
 _COUNTS = ("reaches", "catchments", "flowlines", "basins", "minor_links")
+_REACHES = Reach.objects.values(
+    *("name", "reach_code", "length_km", "path_km", "catchment_km2", "upstream_km2"),
+    *("basin", "basin__outlet_id", "downstream__reach_id"),
+    line=AsWKB("flowline"),
+)
 
 
 def network_names() -> list[str]:
@@ -65,27 +70,26 @@ def summarise_network(snapshot: Snapshot) -> dict[str, Any]:
 
 
 def describe_reach(snapshot: Snapshot, reach_id: str) -> dict[str, Any]:
-    record = find_reach(snapshot, reach_id)
-    rows = Reach.objects.defer("catchment", "flowline").annotate(below=F("downstream__reach_id"))
-    reach = rows.annotate(line=AsWKB("flowline")).get(pk=record.key)
+    reach = find_reach(snapshot, reach_id)
+    row = _REACHES.get(pk=reach.key)
     branches = MinorLink.objects.filter(source=reach.key).order_by("target")
     level = int(piece_level(np.array([reach.depth]), snapshot.base)[0])
     return {
         "network": snapshot.name,
         "reach_id": reach.reach_id,
-        "name": reach.name or None,
-        "reach_code": reach.reach_code or None,
-        "outlet_id": reach.basin.outlet_id,
-        "downstream_id": reach.below,
+        "name": row["name"] or None,
+        "reach_code": row["reach_code"] or None,
+        "outlet_id": row["basin__outlet_id"],
+        "downstream_id": row["downstream__reach_id"],
         "minor_downstream_ids": list(branches.values_list("target__reach_id", flat=True)),
-        "d": reach.d,
-        "f": reach.f,
+        "d": reach.key - row["basin"] + 1,
+        "f": reach.last - row["basin"] + 1,
         "depth": reach.depth,
         "level": level if reach.depth else None,
-        "length_km": reach.length_km,
-        "outlet_distance_km": reach.path_km,
-        "catchment_km2": reach.catchment_km2 or None,
-        "area_km2": reach.upstream_km2 or None,
-        "reach_count": sum(subtree.reach_count for subtree in upstream_subtrees([record])),
-        "flowline": reach.line and shapely.geometry.mapping(shapely.from_wkb(reach.line)),
+        "length_km": row["length_km"],
+        "outlet_distance_km": row["path_km"],
+        "catchment_km2": row["catchment_km2"] or None,
+        "area_km2": row["upstream_km2"] or None,
+        "reach_count": sum(subtree.reach_count for subtree in upstream_subtrees([reach])),
+        "flowline": row["line"] and shapely.geometry.mapping(shapely.from_wkb(row["line"])),
     }

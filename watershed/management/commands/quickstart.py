@@ -31,7 +31,8 @@ class Command(serve.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         listen(options["host"], options["port"]).close()  # Better refused now than after a load.
         if options["files"]:
-            self._load(options["files"], {name: options[name] for name in self.options})
+            given = [name for name, each in self.options.items() if options[name] != each.unset]
+            self._load(options["files"], {name: options[name] for name in given})
         elif not Network.live.exists():
             _load_demo()
         # A new program, so that the server does not carry a load's memory and threads for ever.

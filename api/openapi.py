@@ -8,6 +8,7 @@ from drf_spectacular.openapi import AutoSchema
 from drf_spectacular.plumbing import force_instance
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiExample, OpenApiParameter
+from rest_framework.permissions import IsAdminUser
 
 from api.serializers.fields import example_of
 from watershed.core.options import Option
@@ -47,6 +48,10 @@ class DeclaredSchema(AutoSchema):
 
     def get_tags(self) -> list[str]:
         return [self.view.tag]
+
+    def get_auth(self) -> list[Any]:
+        is_public = self.method == "GET" and IsAdminUser not in self.view.permission_classes
+        return [*super().get_auth(), *([{}] if is_public else [])]
 
     def get_override_parameters(self) -> list[Any]:
         declared = self.view.parameters if self.method == "GET" else {}
@@ -95,6 +100,6 @@ def complete(result: dict[str, Any], **_: Any) -> dict[str, Any]:
                 if parameter["in"] == "path" and parameter["name"] in PATH_PARAMETERS:
                     about = PATH_PARAMETERS[parameter["name"]]
                     parameter["description"], parameter["example"] = about
-        if "get" in operations:
-            operations["get"]["security"].append({})  # Reads may be public.
+                    if parameter["name"] == "mode":
+                        parameter["schema"]["enum"] = sorted(MODE.choices)
     return result

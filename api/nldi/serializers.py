@@ -32,12 +32,12 @@ class NldiFeaturesPropertiesSerializer(Serializer):
     sourceName = like("Gauges")
     navigation = like(f"{_SITE}/navigation")
     comid = nullable("7", "Null for a site outside the network.")
-    name = optional("Mill Bridge")
-    type = optional("hydrolocation")
-    uri = optional("")
-    reachcode = optional("03030002000144")
-    measure = optional(41.5)
-    mainstem = optional("")
+    name = optional("Mill Bridge", null=True)
+    type = optional("hydrolocation", null=True)
+    uri = optional("", null=True)
+    reachcode = optional("03030002000144", null=True)
+    measure = optional(41.5, null=True)
+    mainstem = optional("", null=True)
 
 
 class NldiHydrolocationPropertiesSerializer(NldiFeaturesPropertiesSerializer):

@@ -40,7 +40,7 @@ class StatisticsSerializer(Serializer):
     max = nullable(1140.0)
     missing = like(1, "Reaches with no value; they are left out.")
     area_share = nullable(0.83, "The share of the area that has a value, from 0 to 1.")
-    share = optional(0.4, "For a class of a categorical raster: its share of the area.")
+    share = optional(0.4, "For a class of a categorical raster: its share of the area.", null=True)
 
 
 class TotalsSerializer(_OutletSerializer):

@@ -30,8 +30,8 @@ def nullable(example: Any, about: str = "") -> Any:
     return like(example, about, allow_null=True)
 
 
-def optional(example: Any, about: str = "") -> Any:
-    return like(example, about, allow_null=True, required=False)
+def optional(example: Any, about: str = "", null: bool = False) -> Any:
+    return like(example, about, allow_null=null, required=False)
 
 
 def body(title: str, /, **fields: Any) -> Any:

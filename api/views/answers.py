@@ -33,6 +33,10 @@ TOTALS = TOTALS_OPTIONS | {"format": _ROW}
 _KNOWN = OUTLET | WATERSHED | TOTALS
 
 
+def _without_split(options: dict[str, Option]) -> dict[str, Option]:
+    return {name: option for name, option in options.items() if name != "split"}
+
+
 class Watershed(ReadOnlyView):
     """The land that drains to a point, a polygon or several reaches."""
 
@@ -47,7 +51,7 @@ class Watershed(ReadOnlyView):
 class ReachWatershed(Watershed):
     """The land that drains to a reach."""
 
-    operation_id, parameters = "get_reach_watershed", WATERSHED
+    operation_id, parameters = "get_reach_watershed", _without_split(WATERSHED)
 
     def answer(self, snapshot: Snapshot, **route: str) -> HttpResponse:
         query = self.request.META.get("QUERY_STRING", "")
@@ -77,7 +81,7 @@ class Totals(ReadOnlyView):
 class ReachTotals(Totals):
     """What lies upstream of a reach."""
 
-    operation_id, parameters = "get_reach_totals", TOTALS
+    operation_id, parameters = "get_reach_totals", _without_split(TOTALS)
 
 
 class SiteTotals(SiteView, Totals):

@@ -70,6 +70,7 @@ def test_the_schema_has_each_views_parameters_and_examples_that_fit(command):
     for operation in reads:
         asked = {each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"}
         assert asked == views[operation["operationId"]].parameters.keys()
+        assert ({} in operation["security"]) == (operation["operationId"] != "list_jobs")
         for content in operation["responses"]["200"]["content"].values():
             assert content.get("examples") or content["schema"].get("format") == "binary"
             for example in content.get("examples", {}).values():

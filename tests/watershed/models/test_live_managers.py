@@ -97,14 +97,20 @@ def test_spatial_lookups_find_what_shapely_does(net):
 
 
 @pytest.mark.parametrize(
-    ("model", "field"), [(Reach, "catchment"), (Reach, "flowline"), (LevelCatchment, "geometry")]
+    ("model", "field", "name"),
+    [
+        (Reach, "catchment", "network__name"),
+        (Reach, "flowline", "network__name"),
+        (LevelCatchment, "geometry", "reach__network__name"),
+    ],
 )
-def test_a_spatial_lookup_uses_the_index(load, model, field):
+def test_a_spatial_lookup_uses_the_index(load, model, field, name):
     load(SAMPLE)
     rows = model.live.filter(**{f"{field}__intersects": PLACE})
     if connection.vendor == "sqlite":
-        plan = rows.explain()
-        assert "SpatialIndex VIRTUAL TABLE" in plan and f"SCAN {model._meta.db_table}" not in plan
+        for plan in (rows.explain(), rows.filter(**{name: "net"}).explain()):
+            assert "SpatialIndex VIRTUAL TABLE" in plan and "reach_by_id" not in plan
+            assert f"SCAN {model._meta.db_table}" not in plan
         return
     with connection.cursor() as cursor:
         cursor.execute("SET LOCAL enable_seqscan = off")  # So small a table is quicker scanned.

@@ -9,7 +9,7 @@ from rest_framework import serializers
 
 from api.serializers.errors import ErrorSerializer
 from api.serializers.fields import FIELDS, like, nullable, optional
-from watershed.core.messages import spell_record
+from watershed.core.messages import as_flag, spell_record
 from watershed.core.options import Option
 from watershed.core.report import spell_report
 from watershed.jobs.kinds import KINDS
@@ -62,7 +62,7 @@ class JobSerializer(serializers.ModelSerializer):
 
     def to_representation(self, job: Job) -> dict[str, Any]:
         shown = super().to_representation(job)
-        shown["report"] = job.report and spell_report(job.report, as_field)
+        shown["report"] = job.report and spell_report(job.report, as_flag)
         shown["error"] = job.error and spell_record("detail", job.error, as_field)
         return shown
 

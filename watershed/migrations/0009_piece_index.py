@@ -13,10 +13,10 @@ SPATIALITE = [
     # That also brings back the triggers that note the time of each change.
     *(f"DROP TRIGGER IF EXISTS tm{event}_{TABLE}_geometry" for event in "iud"),
     # Unless told, SQLite takes a network for ten reaches, and walks it rather than use an R-tree.
-    "ANALYZE sqlite_schema",
+    "ANALYZE sqlite_master",
     "DELETE FROM sqlite_stat1 WHERE idx = 'reach_by_id'",
     "INSERT INTO sqlite_stat1 VALUES ('watershed_reach', 'reach_by_id', '1048576 1048576 1')",
-    "ANALYZE sqlite_schema",
+    "ANALYZE sqlite_master",
 ]
 
 

@@ -1,11 +1,14 @@
 """Throw-away servers, which leave nothing behind."""
 
+import json
+import os
 import shutil
+import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from watershed.serving.stack.local import Stack
+from watershed.serving.stack.local import WATERSHED, Stack
 from watershed.serving.stack.servers import PostGIS, Redis
 
 
@@ -41,10 +44,23 @@ def redis_server():
     return _running(Redis)
 
 
+def make_migrated_cluster(folder):
+    with postgis_server() as server:
+        env = os.environ | {"DATABASE_URL": server.url()}
+        subprocess.run([*WATERSHED, "migrate", "--skip-checks", "-v0"], env=env, check=True)
+        server.stop()
+        _copy_with_owners(server.folder, folder)
+
+
+def _copy_with_owners(source, target):
+    subprocess.run(["cp", "-Rp", source, target], check=True)
+
+
 @contextmanager
-def running_stack(**options):
-    """Yield a started `Stack`. Its parts are killed at the end: nothing of it is kept."""
+def running_stack(cluster, **options):
+    """Yield a `Stack` started on a copy of a cluster. Its parts are killed at the end."""
     folder = scratch_folder()
+    _copy_with_owners(cluster, folder / "postgis")
     stack = Stack(folder, **options)
     try:
         stack.start()
@@ -53,3 +69,21 @@ def running_stack(**options):
         for part in (stack.web, stack.beat, *stack.workers, stack.redis, stack.postgis):
             part.kill()
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def every_answer(stack, *networks):
+    """Return what `delineate --all` and `totals --all` print for each network, by command."""
+    return json.loads(stack.run("shell", "-v0", "-c", _EVERY_ANSWER.format(networks=networks)))
+
+
+# In one process, as starting one takes longer than a command does.
+_EVERY_ANSWER = """
+import io, json
+from django.core.management import call_command
+printed = dict(delineate=[], totals=[])
+for command in printed:
+    for network in {networks!r}:
+        call_command(command, network, "--all", stdout=(out := io.StringIO()))
+        printed[command].append(out.getvalue())
+print(json.dumps(printed))
+"""

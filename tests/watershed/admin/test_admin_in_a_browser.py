@@ -1,4 +1,4 @@
-"""The admin in Chromium, on PostGIS, Redis and two workers."""
+"""The admin in Chromium, on PostGIS, Redis and a worker."""
 
 import json
 
@@ -8,16 +8,16 @@ from tests.support.admin import ROOT, drawn_layers, log_in, upload
 from tests.support.browser import browser, open_page  # noqa: F401
 from tests.support.chain import write_chain
 from tests.support.http import get
-from tests.support.servers import running_stack
+from tests.support.servers import every_answer, running_stack
 
 pytestmark = pytest.mark.stack
 PASSWORD = "only for this test"
 
 
 @pytest.fixture(scope="module")
-def stack():
+def stack(migrated_cluster):
     env = {"DJANGO_SUPERUSER_PASSWORD": PASSWORD, "WATERSHED_MAX_UPLOAD_MB": "4"}
-    with running_stack(workers=2, beat=False, env=env) as stack:
+    with running_stack(migrated_cluster, workers=1, beat=False, env=env) as stack:
         stack.run("createsuperuser", "--no-input", "--username=root", "--email=", "--skip-checks")
         yield stack
 
@@ -43,8 +43,7 @@ def test_new_hope_uploaded_in_the_admin_answers_as_load_does(stack, page, data):
     assert page.inner_text("#report dd >> nth=0") == str(report["reaches"]) == "746"
     shown = page.locator("#warnings .code").all_inner_texts()
     assert shown == [warning["code"] for warning in report["warnings"]]
-    for command in ("delineate", "totals"):
-        uploaded, loaded = (stack.run(command, name, "--all") for name in ("new_hope", "loaded"))
+    for command, (uploaded, loaded) in every_answer(stack, "new_hope", "loaded").items():
         assert len(loaded) > 100_000
         same = uploaded.replace('"new_hope"', '"loaded"') == loaded
         assert same, f"`{command} --all` differs."

@@ -21,7 +21,7 @@ from tests.support.chain import write_chain
 from tests.support.http import get, wait_for
 from tests.support.jobs import JobClient
 from tests.support.networks import Sample, in_crs, random_sample, square
-from tests.support.servers import running_stack
+from tests.support.servers import every_answer, running_stack
 from watershed.jobs.dispatch import task_lock_name
 from watershed.jobs.execution import MAX_ATTEMPTS
 from watershed.runtime.broker import QUEUE
@@ -46,8 +46,8 @@ CREATE TRIGGER gate AFTER INSERT ON watershed_reach EXECUTE FUNCTION gate();
 
 
 @pytest.fixture(scope="module")
-def stack():
-    with running_stack(workers=2, env=SETTINGS) as stack:
+def stack(migrated_cluster):
+    with running_stack(migrated_cluster, workers=2, env=SETTINGS) as stack:
         query(stack, GATE)
         yield stack
 
@@ -71,6 +71,21 @@ def network(client, versions):
     name = f"net{next(NUMBERS)}"
     client.succeed(client.submit(name, "imports", versions[0][1]))
     return name
+
+
+@pytest.fixture(scope="module")
+def used_network(client, versions):
+    client.succeed(client.submit("used", "imports", versions[0][1]))
+    return "used"
+
+
+@pytest.fixture
+def change(stack, used_network, versions):
+    """A network that tests take turns with, the version it holds, and the other with its file."""
+    reach = versions[0][0].ids[0]
+    holds_first = fits(versions[0][0], reach, answer(stack, used_network, reach, "totals"))
+    (old, _), (new, path) = versions if holds_first else versions[::-1]
+    return used_network, old, new, path
 
 
 def connect(stack):
@@ -128,8 +143,21 @@ def assert_nothing_is_left_over(stack):
 
 def deliver(stack, tasks):
     with Celery(broker=stack.redis.url, set_as_current=False, fixups=[]) as app:
-        for task in tasks:
-            app.send_task("watershed.run", [task], queue=QUEUE)
+        return [app.send_task("watershed.run", [task], queue=QUEUE).id for task in tasks]
+
+
+def have_tried(stack, tasks):
+    """Deliver tasks, and wait until a worker is done with each of these very messages."""
+
+    def log():
+        return "".join(worker.output() for worker in stack.workers)
+
+    for message in deliver(stack, tasks):
+        wait_for(lambda message=message: f"[{message}] succeeded" in log())
+
+
+def attempts(stack, task):
+    return query(stack, "SELECT attempts FROM watershed_task WHERE id = %s", task)[0][0]
 
 
 def test_an_upload_answers_as_load_does(stack, client, data):
@@ -138,8 +166,7 @@ def test_an_upload_answers_as_load_does(stack, client, data):
     loaded = json.loads(stack.run("load", "loaded", path, "--json"))
     assert client.succeed(job)["report"] == loaded | {"network": "posted"}
     assert loaded["reaches"] == 746
-    for command in ("delineate", "totals"):
-        posted, by_load = (stack.run(command, name, "--all") for name in ("posted", "loaded"))
+    for posted, by_load in every_answer(stack, "posted", "loaded").values():
         assert len(posted) > 50_000
         assert posted.replace('"posted"', '"loaded"') == by_load
 
@@ -216,8 +243,8 @@ FAULTS = [
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_job_ends_well_after_a_fault_in_mid_build(stack, client, versions, network, fault):
-    (old, _), (new, path) = versions
+def test_a_job_ends_well_after_a_fault_in_mid_build(stack, client, change, fault):
+    network, old, new, path = change
     stack.beat.pause()  # Recovery must not depend on it.
     try:
         with gate(stack) as reached:
@@ -234,21 +261,20 @@ def test_a_job_ends_well_after_a_fault_in_mid_build(stack, client, versions, net
         stack.workers[0].resume()
         stack.workers[0].start(wait=False)
     assert_answers_as(stack, network, new)
-    assert "is sound" in stack.run("verify", network, "--sample", "40")
+    verdict = client.succeed(client.submit(network, "verify", sample=40))["report"]
+    assert verdict["problems"] == [] and verdict["reaches_checked"] in (39, 40)
     assert_nothing_is_left_over(stack)
 
 
 def test_the_same_import_delivered_to_two_workers_makes_one_network(stack, client, versions):
     with connect(stack) as database, database.transaction():
-        # Whichever worker starts the import stands here until the other has had its copy.
+        # Whichever worker starts the import stands here until the other has had both copies.
         database.execute("LOCK watershed_source IN SHARE MODE")
         job = client.submit("twice", "imports", versions[0][1])
         [(task,)] = query(stack, "SELECT id FROM watershed_task WHERE kind = 'start'")
-        before = [worker.output().count(" received") for worker in stack.workers]
-        wait_for(lambda: client.job(job)["status"] == "running")
-        deliver(stack, [task, task])
-        wait_for(lambda: not redis.from_url(stack.redis.url).llen(QUEUE))
-        assert before != [worker.output().count(" received") for worker in stack.workers]
+        wait_for(lambda: attempts(stack, task))
+        have_tried(stack, [task, task])
+        assert (client.job(job)["status"], attempts(stack, task)) == ("running", 1)
     client.succeed(job)
     assert query(
         stack,
@@ -276,7 +302,8 @@ def test_a_job_submitted_while_redis_is_down_runs_when_it_is_back(stack, client,
     assert client.succeed(job)["report"]["reaches"] == 3
 
 
-def test_work_that_keeps_killing_its_worker_is_given_up(stack, client, versions, network):
+def test_work_that_keeps_killing_its_worker_is_given_up(stack, client, change):
+    network, old, new, path = change
     killed = set()
 
     def kill_whoever_reads():
@@ -296,26 +323,27 @@ def test_work_that_keeps_killing_its_worker_is_given_up(stack, client, versions,
     before = [0]
     with connect(stack) as database, database.transaction():
         database.execute("LOCK watershed_sourceshape IN SHARE MODE")
-        job = client.submit(network, "imports", versions[1][1], replace=True)
+        job = client.submit(network, "imports", path, replace=True)
         wait_for(kill_whoever_reads, 200)
     error = client.job(job)["error"]
     assert (error["code"], len(killed)) == ("worker_lost", MAX_ATTEMPTS)
-    assert_answers_as(stack, network, versions[0][0])
+    assert_answers_as(stack, network, old)
     assert client.send("POST", f"{job}retry/").status_code == 202
     client.succeed(job)
-    assert_answers_as(stack, network, versions[1][0])
+    assert_answers_as(stack, network, new)
     assert_nothing_is_left_over(stack)
 
 
-def test_a_cancelled_build_leaves_nothing_and_the_next_job_runs(stack, client, versions, network):
+def test_a_cancelled_build_leaves_nothing_and_the_next_job_runs(stack, client, change):
+    network, old, _, path = change
     with gate(stack) as reached:
-        job = client.submit(network, "imports", versions[1][1], replace=True)
+        job = client.submit(network, "imports", path, replace=True)
         reached(2)
         following = client.submit(network, "reindex")
         assert client.job(following)["status"] == "queued"
         assert client.send("POST", f"{job}cancel/").json()["status"] == "cancelled"
     client.succeed(following)
-    assert_answers_as(stack, network, versions[0][0])
+    assert_answers_as(stack, network, old)
     assert_nothing_is_left_over(stack)
 
 
@@ -338,8 +366,10 @@ def test_a_command_waits_for_a_job_and_a_job_for_a_command(stack, client, versio
         command = load(versions[0][1])
         reached(1)
         job = client.submit(network, "reindex")
-        time.sleep(1)
+        [(task,)] = query(stack, "SELECT id FROM watershed_task WHERE kind = 'start'")
+        have_tried(stack, [task])
         assert client.job(job)["status"] == "queued"
+        assert attempts(stack, task) == 0
         command.kill()
         command.communicate()
     client.succeed(job)

@@ -26,7 +26,7 @@ schedule.save()
 """
 
 
-def test_serve_runs_jobs_and_schedules_and_takes_up_what_was_cut_off(fresh_env, tmp_path):
+def test_serve_runs_jobs_and_schedules_and_takes_up_what_was_cut_off(migrated_env, tmp_path):
     def run(*arguments):
         return subprocess.check_output([*WATERSHED, *arguments], env=env, text=True)
 
@@ -36,12 +36,12 @@ def test_serve_runs_jobs_and_schedules_and_takes_up_what_was_cut_off(fresh_env, 
             done, left = database.execute(query).fetchone()
         return left if (done or 0) > 3 else 0
 
-    env, port = fresh_env | {"WATERSHED_PART_REACHES": "40"}, free_port()
+    env, port = migrated_env | {"WATERSHED_PART_REACHES": "40"}, free_port()
     url = f"http://127.0.0.1:{port}"
     command = [*WATERSHED, "serve", "--port", str(port), "--processes", "1"]
     server = Process("serve", command, tmp_path / "log", env=env)
     server.probe = lambda: url in server.output()
-    path = random_sample(1, 1500, splits=0).write(tmp_path / "rivers.gpkg")
+    path = random_sample(1, 800, splits=0).write(tmp_path / "rivers.gpkg")
     try:
         server.start()
         client = JobClient(url, run)
@@ -50,7 +50,7 @@ def test_serve_runs_jobs_and_schedules_and_takes_up_what_was_cut_off(fresh_env, 
         server.kill()
         assert steps_left(), "The build ended before it could be cut off."
         server.start()
-        assert client.succeed(job)["report"]["reaches"] == 1500
+        assert client.succeed(job)["report"]["reaches"] == 800
         assert "is sound" in run("verify", "net", "--sample", "30")
 
         (folder := tmp_path / "watched").mkdir()

@@ -13,6 +13,7 @@ import pytest
 
 from tests.support.chain import write_chain
 from tests.support.http import get, metric, wait_for
+from tests.support.jobs import JobClient
 from watershed.management.commands.quickstart import network_name
 from watershed.serving.stack.local import WATERSHED
 from watershed.serving.stack.process import Process
@@ -40,6 +41,9 @@ def job_runners(server):
 
 
 def test_with_nothing_to_serve_the_demo_is_served(fresh_env):
+    def run(*arguments):
+        return subprocess.check_output([*WATERSHED, *arguments], env=fresh_env, text=True)
+
     with serving(fresh_env) as (server, url, example):
         assert "createsuperuser" in server.output()
         answer = get(example).json()
@@ -51,6 +55,9 @@ def test_with_nothing_to_serve_the_demo_is_served(fresh_env):
         (runner,) = job_runners(server)
         runner.kill()
         wait_for(lambda: [new for new in job_runners(server) if new.pid != runner.pid])
+        # The server gives the runner's sign of life, so only a job shows that it works.
+        client = JobClient(url, run)
+        assert client.succeed(client.submit("demo", "verify", sample=1))["report"]["problems"] == []
 
         family = psutil.Process(server.pid).children(recursive=True)
         server.ask_to_stop()
@@ -58,9 +65,9 @@ def test_with_nothing_to_serve_the_demo_is_served(fresh_env):
         assert "Traceback" not in server.output()
 
 
-def test_files_are_loaded_once_and_again_when_they_change(fresh_env, tmp_path):
+def test_files_are_loaded_once_and_again_when_they_change(migrated_env, tmp_path):
     path = write_chain(tmp_path / "my river.geojson", 3)
-    with serving(fresh_env, path) as (_, url, example):
+    with serving(migrated_env, path) as (_, url, example):
         assert example == f"{url}/api/v1/networks/my_river/reaches/3/watershed/"
         with ThreadPoolExecutor(8) as pool:
             answers = list(pool.map(get, [example] * 40))
@@ -70,20 +77,23 @@ def test_files_are_loaded_once_and_again_when_they_change(fresh_env, tmp_path):
             assert metric(url, "watershed_cache_hits_total") == 39
         assert metric(url, "watershed_fallback_unions_total") == 0
         assert metric(url, "watershed_http_requests_total", route="/metrics", status="200") == 5
-    with serving(fresh_env, path) as (server, _, example):
+    with serving(migrated_env, path) as (server, _, example):
         assert "loaded already" in server.output()
         assert get(example).json()["properties"]["reach_count"] == 3
-    with serving(fresh_env | {"WATERSHED_RATE_LIMIT": "10"}, write_chain(path, 5)) as (*_, example):
+    with serving(migrated_env | {"WATERSHED_RATE_LIMIT": "10"}, write_chain(path, 5)) as (
+        *_,
+        example,
+    ):
         assert get(example).json()["properties"]["reach_count"] == 5
         assert [get(example).status_code for _ in range(19)] == [200] * 9 + [429] * 10
 
 
 @pytest.mark.parametrize("command", ["serve", "stack"])
-def test_a_port_that_is_taken_is_named(fresh_env, command):
+def test_a_port_that_is_taken_is_named(migrated_env, command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
         call = [sys.executable, "-m", "watershed", command, "--port", port]
-        done = subprocess.run(call, env=fresh_env, capture_output=True, text=True, timeout=60)
+        done = subprocess.run(call, env=migrated_env, capture_output=True, text=True, timeout=60)
     assert done.returncode == 1
     assert done.stderr.startswith(f"Error: Port {port} is in use")
 

@@ -21,8 +21,8 @@ REACH = "/api/v1/networks/chain/reaches/3/"
 
 
 @pytest.fixture(scope="module")
-def stack(tmp_path_factory):
-    with running_stack(workers=0, beat=False) as stack:
+def stack(migrated_cluster, tmp_path_factory):
+    with running_stack(migrated_cluster, workers=0, beat=False) as stack:
         stack.run("load", "chain", write_chain(tmp_path_factory.mktemp("in") / "chain.geojson", 4))
         yield stack
 

@@ -15,7 +15,6 @@ from rest_framework.authtoken.models import Token
 
 from api import urls
 from tests.support.chain import write_chain
-from watershed.jobs import changes
 
 pytestmark = pytest.mark.django_db
 SAMPLES = ("1", "chain", "UM", "auth", str(uuid.UUID(int=1)), "json")
@@ -57,8 +56,8 @@ def addresses(settings):
 
 
 @pytest.fixture
-def chain(tmp_path):
-    changes.load("chain", [write_chain(tmp_path / "chain.geojson", 3)])
+def chain(preload, tmp_path):
+    preload(write_chain(tmp_path / "chain.geojson", 3), "chain")
 
 
 def caller(kind, *, staff=False, active=True):
@@ -103,6 +102,7 @@ def test_no_route_writes_without_staff_rights(addresses, kind, rights):
     assert let_in == []
 
 
+@pytest.mark.postgis
 def test_no_route_writes_when_it_is_read(chain, addresses):
     client = Client(raise_request_exception=False)
     with CaptureQueriesContext(connection) as queries:
@@ -128,6 +128,7 @@ def test_no_route_reads_when_reads_are_closed(addresses, settings, kind, accept)
     assert client.get("/healthz").status_code == 200
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize("kind", ["token", "login"])
 def test_a_cached_answer_is_closed_too_and_any_user_may_read_it(chain, settings, kind):
     etag = Client().get(WATERSHED)["ETag"]
@@ -139,6 +140,7 @@ def test_a_cached_answer_is_closed_too_and_any_user_may_read_it(chain, settings,
     assert "private" in response["Cache-Control"]
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize("kind", ["token", "login"])
 def test_staff_may_write(addresses, kind):
     assert caller(kind, staff=True).post("/careless/").content == b"done"
@@ -152,6 +154,7 @@ def test_a_login_needs_a_csrf_token_on_every_route_and_an_api_token_does_not(add
     assert [a for a in addresses if by_login.post(a).status_code not in (403, 405)] == []
 
 
+@pytest.mark.postgis
 def test_a_reader_logs_in_through_the_page_and_comes_back(chain, settings, client):
     settings.WATERSHED_PUBLIC_READS = False
     User.objects.create_user("reader", password="correct horse")

@@ -10,14 +10,15 @@ from django.test.utils import CaptureQueriesContext
 
 from tests.support.networks import CRS, Sample, in_crs, km, lonlat, square, to_lonlat
 
+pytestmark = pytest.mark.postgis
 LON, LAT = lonlat(1.5, 0.5)
 
 
 @pytest.fixture
-def get(load, client):
+def get(preload, client):
     links = {"a/b.c": ["7"], "7": ["8"], "8": [], "apart": []}
     shapes = {reach: square(x, 0) for x, reach in enumerate(links)}
-    load(Sample(links, shapes, values={"people": {"a/b.c": 5, "8": 2, "apart": 10}}))
+    preload(Sample(links, shapes, values={"people": {"a/b.c": 5, "8": 2, "apart": 10}}))
     return lambda route, **query: client.get(f"/api/v1/networks/net/{route}/", query)
 
 

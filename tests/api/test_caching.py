@@ -4,6 +4,7 @@ import pytest
 from django.core.management import call_command
 
 from tests.support.chain import write_chain
+from tests.support.prebuilt import rows_once
 from watershed.jobs import changes
 from watershed.jobs.warming import warm
 from watershed.runtime import cache
@@ -15,7 +16,7 @@ GZIP = {"Accept-Encoding": "gzip, deflate, br"}
 
 
 @pytest.fixture(autouse=True, params=["file", "redis"])
-def load(request, settings, tmp_path):
+def load(db, request, settings, tmp_path):
     settings.WATERSHED_HOME = tmp_path
     if request.param == "redis":
         settings.REDIS_URL = request.getfixturevalue("redis_url")
@@ -24,7 +25,7 @@ def load(request, settings, tmp_path):
         path = write_chain(tmp_path / "chain.geojson", length, value=value)
         changes.load("chain", [path], mode=mode)
 
-    load("create")
+    rows_once(lambda: load("create"))
     return load
 
 
@@ -32,6 +33,7 @@ def total(response):
     return response.json()["attributes"]["value"]["sum"]
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("address", [WATERSHED, TOTALS])
 def test_a_hit_is_the_same_answer_in_one_query(client, address, django_assert_num_queries):
     miss = client.get(address)
@@ -42,6 +44,7 @@ def test_a_hit_is_the_same_answer_in_one_query(client, address, django_assert_nu
     assert {**hit.headers, "X-Cache": "MISS"} == {**miss.headers}
 
 
+@pytest.mark.postgis(cases=1)
 def test_every_parameter_counts_and_their_order_does_not(client):
     client.get(TOTALS)
     stopped = client.get(TOTALS + "?paths=main&stop_at=1")
@@ -85,6 +88,7 @@ def test_gzip_goes_only_to_those_who_accept_it(client):
         assert response.has_header("Content-Encoding") == expected
 
 
+@pytest.mark.postgis(cases=1)
 def test_errors_are_not_kept(client):
     for address in (WATERSHED.replace("/3/", "/9/"), WATERSHED.replace("chain", "%00")) * 2:
         response = client.get(address, headers=GZIP)
@@ -97,6 +101,7 @@ def test_with_the_cache_off_every_answer_is_computed(client, settings):
     assert [client.get(WATERSHED)["X-Cache"] for _ in range(2)] == ["MISS", "MISS"]
 
 
+@pytest.mark.postgis(cases=1)
 def test_the_most_asked_answers_are_ready_after_a_change(client, settings, load):
     settings.WATERSHED_CACHE_WARM = 2
     for _ in range(3):

@@ -17,6 +17,7 @@ from watershed.formats.exports.files import FORMATS
 from watershed.jobs.options import RESULT_FORMATS
 from watershed.models import Job
 
+pytestmark = pytest.mark.postgis
 NET = "/api/v1/networks/net/"
 POINTS = b"label,lon,lat\nupper,0.015,45.005\nsea,-30,10\nlower,0.035,45.005\n"
 
@@ -109,9 +110,9 @@ def test_a_job_is_cancelled_and_retried(admin_client, run, chain):
     ],
 )
 def test_a_bad_request_is_refused_and_queues_nothing(
-    admin_client, load, chain, address, form, status, message
+    admin_client, preload, chain, address, form, status, message
 ):
-    load(chain)
+    preload(chain)
     response = admin_client.post(address, {"file": upload(chain), **form})
     assert (response.status_code, message in response.json()["detail"]) == (status, True)
     assert not Job.objects.exists()
@@ -130,8 +131,8 @@ def test_a_session_cannot_upload_without_its_csrf_token(admin_user, chain, part)
     assert browser.post(f"{NET}{part}/", {"file": upload(chain)}).status_code == 403
 
 
-def test_a_batch_gives_what_the_command_gives(run, client, load, command, chain, tmp_path):
-    load(chain)
+def test_a_batch_gives_what_the_command_gives(run, client, preload, command, chain, tmp_path):
+    preload(chain)
     (path := tmp_path / "points.csv").write_bytes(POINTS)
     job = run(f"{NET}batches/", file=upload(path))
     assert (job["report"]["rows"], job["report"]["failed"]) == (3, 1)
@@ -146,15 +147,15 @@ def test_a_batch_gives_what_the_command_gives(run, client, load, command, chain,
     assert tuple(FORMATS) == RESULT_FORMATS
 
 
-def test_a_batch_past_the_limit_fails(run, load, chain, settings):
-    load(chain)
+def test_a_batch_past_the_limit_fails(run, preload, chain, settings):
+    preload(chain)
     settings.WATERSHED_MAX_BATCH_ROWS = 2
     job = run(f"{NET}batches/", file=ContentFile(POINTS, "points.csv"))
     assert (job["error"]["code"], job["result"]) == ("too_large", None)
 
 
-def test_a_table_of_attributes_is_joined(run, client, load, chain):
-    load(chain)
+def test_a_table_of_attributes_is_joined(run, client, preload, chain):
+    preload(chain)
     table = ContentFile(b"Bach,rain\n1,5\n2,-1\n3,7\n", "rain.csv")
     job = run(f"{NET}attributes/", file=table, id_field="Bach", missing="-1")
     assert (job["report"]["attributes"], job["report"]["matched"]) == (["rain"], 3)
@@ -162,8 +163,8 @@ def test_a_table_of_attributes_is_joined(run, client, load, chain):
     assert (rain["sum"], rain["missing"]) == (12, 1)
 
 
-def test_sites_are_loaded_from_the_parts_of_a_shapefile(run, client, load, chain, tmp_path):
-    load(chain)
+def test_sites_are_loaded_from_the_parts_of_a_shapefile(run, client, preload, chain, tmp_path):
+    preload(chain)
     points = shapely.to_wkb(shapely.points([(0.015, 45.005), (0.035, 45.005)]))
     about = {"geometry_type": "Point", "crs": "EPSG:4326"}
     pyogrio.raw.write(tmp_path / "g.shp", points, [np.array([1, 2])], ["id"], **about)

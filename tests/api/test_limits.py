@@ -9,6 +9,7 @@ pytestmark = pytest.mark.django_db
 NETWORKS = "/api/v1/networks/"
 
 
+@pytest.mark.postgis
 def test_the_rate_is_limited_for_each_client_for_a_minute(client, settings, monkeypatch):
     settings.WATERSHED_RATE_LIMIT = 3
     assert [client.get(NETWORKS).status_code for _ in range(4)] == [200, 200, 200, 429]
@@ -30,6 +31,7 @@ def test_only_our_own_proxys_word_names_the_client(client, settings, proxies, st
     assert [answer.status_code for answer in answers] == statuses
 
 
+@pytest.mark.postgis
 def test_failed_logins_are_limited_and_good_ones_are_not(client):
     User.objects.create_user("reader", password="right")
 

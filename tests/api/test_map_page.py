@@ -14,6 +14,7 @@ from shapely.geometry import shape
 from tests.support.browser import PHONE, browser, leaves_loopback, open_page  # noqa: F401
 from tests.support.map_page import MapPage
 from tests.support.networks import Sample, lonlat, square
+from tests.support.prebuilt import rows_once
 from watershed.formats.exports.files import FORMATS
 from watershed.formats.options import SiteOptions
 from watershed.importers.sites.loading import load_sites
@@ -39,17 +40,20 @@ def api(client):
 
 @pytest.fixture
 def demo(load, tmp_path):
-    write_demo(tmp_path / "demo.gpkg")
-    load(tmp_path / "demo.gpkg", name="demo")
-    load_sites("demo", "gauges", tmp_path / "demo.gpkg", SiteOptions(layer="gauges"))
+    def build():
+        write_demo(tmp_path / "demo.gpkg")
+        load(tmp_path / "demo.gpkg", name="demo")
+        load_sites("demo", "gauges", tmp_path / "demo.gpkg", SiteOptions(layer="gauges"))
+
+    rows_once(build)
 
 
 @pytest.fixture
-def valley(load):
+def valley(preload):
     """Three squares in a row, with no flowlines, that drain east."""
     links = {"top": ["a/b?"], "a/b?": [MARKUP], MARKUP: []}
     land = {name: square(at, 0) for at, name in enumerate(links)}
-    load(Sample(links, land, values={"<b>x</b>": dict.fromkeys(links, 2)}), name="valley")
+    preload(Sample(links, land, values={"<b>x</b>": dict.fromkeys(links, 2)}), name="valley")
 
 
 def query_of(view):

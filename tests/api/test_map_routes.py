@@ -15,6 +15,7 @@ from tests.support.networks import (
     random_sample,
     square,
 )
+from tests.support.prebuilt import rows_once
 from watershed.importers.sites.loading import load_sites
 from watershed.queries import pieces
 
@@ -25,17 +26,21 @@ NET = "/api/v1/networks/net"
 def named(load, tmp_path, monkeypatch):
     """Two chains of 30 reaches, built in parts; each changes its name halfway up."""
     monkeypatch.setenv("WATERSHED_PART_REACHES", "7")
-    names = ["Río Grande"] * 15 + ["Little Rio"] * 15 + ["Mill Creek"] * 15 + ["100% Run"] * 15
-    rows = np.arange(60)
-    pyogrio.raw.write(
-        tmp_path / "named.gpkg",
-        shapely.to_wkb([square(row % 30, row // 30) for row in rows]),
-        [rows + 1, np.where(rows % 30, rows, 0), np.array(names, dtype=object)],
-        ["id", "toid", "name"],
-        geometry_type="Polygon",
-        crs=CRS,
-    )
-    load(tmp_path / "named.gpkg")
+
+    def build():
+        names = ["Río Grande"] * 15 + ["Little Rio"] * 15 + ["Mill Creek"] * 15 + ["100% Run"] * 15
+        rows = np.arange(60)
+        pyogrio.raw.write(
+            tmp_path / "named.gpkg",
+            shapely.to_wkb([square(row % 30, row // 30) for row in rows]),
+            [rows + 1, np.where(rows % 30, rows, 0), np.array(names, dtype=object)],
+            ["id", "toid", "name"],
+            geometry_type="Polygon",
+            crs=CRS,
+        )
+        load(tmp_path / "named.gpkg")
+
+    rows_once(build)
 
 
 def found(client, text):
@@ -43,6 +48,7 @@ def found(client, text):
     return [(match["kind"], match["name"], match["reach_id"]) for match in matches]
 
 
+@pytest.mark.postgis
 def test_a_river_is_found_once_at_its_mouth_in_any_case_or_accent(named, client):
     both = [("river", "Río Grande", "1"), ("river", "Little Rio", "16")]
     assert found(client, "RIO") == found(client, " río") == both
@@ -54,6 +60,7 @@ def test_a_river_is_found_once_at_its_mouth_in_any_case_or_accent(named, client)
     assert client.get(f"{NET}/search/").status_code == 400
 
 
+@pytest.mark.postgis
 def test_an_id_comes_before_names_and_sites(named, client, tmp_path):
     rows = [("G1", "Old mill", *lonlat(3.5, 0.5)), ("1", "At sea", *lonlat(50, 50))]
     lines = ["id,name,lon,lat", *(",".join(map(str, row)) for row in rows)]
@@ -69,11 +76,13 @@ def test_an_id_comes_before_names_and_sites(named, client, tmp_path):
     assert found(client, "MILL") == [("river", "Mill Creek", "31"), ("site", "Old mill", "4")]
 
 
+@pytest.mark.postgis
 def test_names_of_a_replaced_network_are_not_found(named, load, client):
     load(Sample({"A": []}, {"A": square(0, 0)}), mode="replace")
     assert found(client, "rio") == []
 
 
+@pytest.mark.postgis
 def test_a_point_outside_is_an_answer_but_a_bad_one_is_refused(load, client):
     load(Sample({"A": []}, {"A": square(0, 0)}))
 
@@ -87,6 +96,7 @@ def test_a_point_outside_is_an_answer_but_a_bad_one_is_refused(load, client):
     assert [locate(*point).status_code for point in ((10, 95), ("nan", 0), (10, ""))] == [400] * 3
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize(("seed", "base", "paths"), [(1, 2, "all"), (2, 3, "main")])
 def test_pieces_tile_the_watershed_with_the_levels_of_their_depths(load, client, seed, base, paths):
     sample = random_sample(seed)

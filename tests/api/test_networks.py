@@ -2,6 +2,7 @@ import pytest
 
 from tests.support.networks import Sample, square
 
+pytestmark = pytest.mark.postgis
 SPLIT = Sample(
     {"A": ["B"], "B": ["C", "x/1.5"], "C": [], "x/1.5": ["E"], "E": []},
     {reach_id: square(x, 0) for x, reach_id in enumerate(["A", "B", "C", "x/1.5", "E"])},
@@ -18,8 +19,8 @@ def test_networks_are_listed_and_described(load, client):
     assert (counts, network["attributes"]) == ([5, 5, 2, 1], ["rain"])
 
 
-def test_a_reach_has_its_labels_within_its_basin(load, client):
-    load(SPLIT)
+def test_a_reach_has_its_labels_within_its_basin(preload, client):
+    preload(SPLIT)
 
     def labels(reach_id):
         reach = client.get(f"/api/v1/networks/net/reaches/{reach_id}/").json()
@@ -43,8 +44,8 @@ def test_a_reach_has_its_labels_within_its_basin(load, client):
         ("nothing/", "no such address"),
     ],
 )
-def test_what_is_unknown_is_named(load, client, path, named):
-    load(SPLIT)
+def test_what_is_unknown_is_named(preload, client, path, named):
+    preload(SPLIT)
     response = client.get(f"/api/v1/{path}")
     assert (response.status_code, response.json()["code"]) == (404, "not_found")
     assert named in response.json()["detail"]

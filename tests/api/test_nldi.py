@@ -5,6 +5,7 @@ import pytest
 import shapely
 
 from tests.support.networks import Sample, assert_same_land, in_crs, lonlat
+from tests.support.prebuilt import rows_once
 from tests.support.sites import valley, write_table
 from watershed.formats.options import SiteOptions
 from watershed.importers.sites.loading import load_sites
@@ -15,15 +16,18 @@ B = "http://testserver/nldi/net/linked-data"
 
 @pytest.fixture
 def gauged(load, tmp_path):
-    load(valley(["7", "8", "10", "9"]))
-    rows = [
-        ["id", "name", "comid", "measure", "uri"],
-        ["G 1/a", "Mill Bridge", "8", 25, "https://example.org/G1"],
-        ["G2", "", "7", 0, ""],
-        ["G3", "", "99", "", ""],
-    ]
-    path = write_table(tmp_path / "gauges.csv", *rows)
-    load_sites("net", "Gauges", path, SiteOptions(title="River gauges"))
+    def build():
+        load(valley(["7", "8", "10", "9"]))
+        rows = [
+            ["id", "name", "comid", "measure", "uri"],
+            ["G 1/a", "Mill Bridge", "8", 25, "https://example.org/G1"],
+            ["G2", "", "7", 0, ""],
+            ["G3", "", "99", "", ""],
+        ]
+        path = write_table(tmp_path / "gauges.csv", *rows)
+        load_sites("net", "Gauges", path, SiteOptions(title="River gauges"))
+
+    rows_once(build)
 
 
 @pytest.fixture
@@ -46,6 +50,7 @@ def coords(x, y):
     return "coords=POINT({}+{})".format(*lonlat(x, y))
 
 
+@pytest.mark.postgis
 def test_links_lead_from_the_catalogue_to_the_answers(gauged, client):
     assert client.get(f"{B}?f=json").json() == [
         {"source": "comid", "sourceName": "NHDPlus comid", "features": f"{B}/comid"},
@@ -74,6 +79,7 @@ def test_links_lead_from_the_catalogue_to_the_answers(gauged, client):
     assert ids(client.get(sites["features"]).json()["features"]) == ["G 1/a", "G2"]
 
 
+@pytest.mark.postgis
 def test_slashes_letter_case_and_unknown_parameters_change_nothing(gauged, client):
     for path, shouted in [
         ("", ""),
@@ -105,6 +111,7 @@ def test_named_origins_and_closed_reads_end_the_open_cors(gauged, client, settin
     assert (refused.status_code, refused.json()["type"]) == (401, "error")
 
 
+@pytest.mark.postgis
 def test_listings_are_in_the_order_of_ids(gauged, features):
     assert ids(features("comid")) == ids(features("comid?limit=0")) == ["7", "8", "9", "10"]
     assert ids(features("comid?limit=2&offset=1")) == ["8", "9"]
@@ -112,6 +119,7 @@ def test_listings_are_in_the_order_of_ids(gauged, features):
     assert features(f"comid?offset={10**30}") == features(f"gauges?offset={10**30}") == []
 
 
+@pytest.mark.postgis
 def test_long_answers_are_streamed_whole(gauged, client, features, monkeypatch):
     for module in ("watershed.queries.traces", "api.nldi.views"):
         monkeypatch.setattr(f"{module}.PAGE", 3)
@@ -120,6 +128,7 @@ def test_long_answers_are_streamed_whole(gauged, client, features, monkeypatch):
         assert len(features(path)) == 4 > traces.PAGE
 
 
+@pytest.mark.postgis
 def test_a_point_goes_to_the_catchment_that_holds_it(gauged, features):
     (reach,) = features("comid/position?coords=point%20(%20{}%20{}%20)".format(*lonlat(2.3, 0.95)))
     assert reach["properties"] == {
@@ -141,6 +150,7 @@ def test_a_point_goes_to_the_catchment_that_holds_it(gauged, features):
     }
 
 
+@pytest.mark.postgis
 def test_the_first_flowline_is_trimmed_on_the_side_not_navigated(gauged, features):
     def span(path):
         first = features(f"gauges/{path}")[0]["geometry"]
@@ -159,6 +169,7 @@ def test_the_first_flowline_is_trimmed_on_the_side_not_navigated(gauged, feature
     assert features("comid/9/navigation/UT/gauges") == []
 
 
+@pytest.mark.postgis
 def test_the_default_distance_depends_on_the_mode(load, features, client):
     links = {"1": ["2"], "2": ["3"], "3": []}
     load(Sample(links, values={"length_km": dict.fromkeys(links, 60)}))
@@ -173,6 +184,7 @@ def test_the_default_distance_depends_on_the_mode(load, features, client):
     assert client.get(f"{B}/comid/3/basin").status_code == 404
 
 
+@pytest.mark.postgis
 def test_a_basin_is_one_feature(gauged, features):
     (exact,) = features("gauges/G%201%2Fa/basin?simplified=false&splitCatchment=false")
     assert (exact["id"], exact["properties"]) == (0, {})
@@ -184,6 +196,7 @@ def test_a_basin_is_one_feature(gauged, features):
     assert len(ring.coords) < len(shape.exterior.coords)
 
 
+@pytest.mark.postgis
 def test_every_error_has_the_body_that_clients_know(gauged, client):
     for status, paths in {
         400: [
@@ -248,9 +261,9 @@ def test_the_recorded_answers_on_the_yahara(load, data, features):
     assert (ours & theirs).area / (ours | theirs).area > 0.99
 
 
-def test_a_split_basin_has_the_gauges_published_area(load, data, features, command):
+def test_a_split_basin_has_the_gauges_published_area(preload, data, features, command):
     folder = data / "new-hope"
-    load(folder / "new_hope.gpkg")
+    preload(folder / "new_hope.gpkg")
     load_sites("net", "gauges", folder / "new_hope.gpkg", SiteOptions(layer="Gage"))
     command("load_grid", "net", folder / "new_hope_fdr.tif")
     whole, split = (

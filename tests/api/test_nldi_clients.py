@@ -8,12 +8,12 @@ from watershed.importers.sites.loading import load_sites
 
 
 @pytest.fixture
-def address(live_server, load, tmp_path, monkeypatch):
+def address(live_server, preload, tmp_path, monkeypatch):
     monkeypatch.setenv("HYRIVER_CACHE_DISABLE", "true")
     monkeypatch.setenv("HYRIVER_CACHE_NAME", str(tmp_path / "cache.sqlite"))
     monkeypatch.setenv("no_proxy", "localhost,127.0.0.1")
     monkeypatch.chdir(tmp_path)
-    load(valley("1234"))
+    preload(valley("1234"))
     rows = [["id", "lon", "lat"], ["USGS-01", *lonlat(0.5, 0.4)], ["USGS-02", *lonlat(1.75, 0.6)]]
     load_sites("net", "nwissite", write_table(tmp_path / "gauges.csv", *rows))
     return f"{live_server.url}/nldi/net"

@@ -77,6 +77,7 @@ def assert_drawn(features, loaded, tile, pixels=0.2):
             assert inner.is_empty or (inner.area and inner.buffer(-slack).is_empty)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize(("seed", "cells", "part"), [(1, "grid", ""), (2, "voronoi", "15")])
 def test_detailed_tiles_hold_what_was_loaded(load, read, monkeypatch, seed, cells, part):
     monkeypatch.setenv("WATERSHED_PART_REACHES", part)
@@ -99,8 +100,8 @@ def test_detailed_tiles_hold_what_was_loaded(load, read, monkeypatch, seed, cell
 
 
 @pytest.mark.parametrize("zoom", [17, 20, 24])
-def test_a_deep_tile_is_cut_from_its_catchment(load, read, zoom):
-    load(Sample({"A": []}, {"A": square(0, 0)}))
+def test_a_deep_tile_is_cut_from_its_catchment(preload, read, zoom):
+    preload(Sample({"A": []}, {"A": square(0, 0)}))
     tile = Tile.at(zoom, *from_sample(*km(0.5, 0.5)))
     layers = read(tile, clip=False)
     for (feature,) in (layers["catchments"], layers["basins"]):
@@ -159,6 +160,7 @@ def test_holes_and_parts_keep_their_sense(load, read):
         assert_drawn(read(tile)["catchments"], mercator(shapes), tile)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("with_lines", [True, False])
 def test_both_sides_of_the_antimeridian_are_drawn(load, read, tmp_path, with_lines):
     boxes = {"west": (179.7, 179.9), "astride": (179.9, 180.1), "east": (180.1, 180.3)}
@@ -191,21 +193,24 @@ def test_rivers_with_no_catchments_are_weighted_by_their_extent(load, read):
     assert read(Tile(0, 0, 0))["rivers"]
 
 
+@pytest.mark.postgis
 def test_a_network_with_no_shapes_has_empty_tiles(load, read):
     load(Sample({"A": ["B"], "B": []}))
     assert read(Tile(0, 0, 0)) == {"basins": [], "catchments": [], "rivers": []}
     assert read.size == 0
 
 
+@pytest.mark.postgis
 def test_ids_of_any_length_and_script_survive(load, read):
     names = ["007", "Ärå/河 <b>", "x" * 300]
     load(Sample({name: [] for name in names}, {n: square(at, 0) for at, n in enumerate(names)}))
     assert ids(read(Tile.at(11, *from_sample(*km(1.5, 0.5))))["catchments"]) == sorted(names)
 
 
-def test_tiles_follow_generations_and_leave_other_basins_alone(load, read):
+@pytest.mark.postgis
+def test_tiles_follow_generations_and_leave_other_basins_alone(preload, load, read):
     tile = Tile.at(11, *from_sample(*km(1.5, 0.5)))
-    first = load(Sample({"A": []}, {"A": square(0, 0)}))
+    first = preload(Sample({"A": []}, {"A": square(0, 0)}))
     kept = set(TileBlock.objects.values_list("pk", flat=True))
     load(Sample({"other": []}, {"other": square(1, 0)}), name="other")
     load(Sample({"B": []}, {"B": square(1, 0)}), mode="append")
@@ -234,6 +239,7 @@ def test_a_crowded_tile_keeps_its_largest_features(load, read, monkeypatch):
     assert kept == sorted(map(str, range(len(kept))))
 
 
+@pytest.mark.postgis
 def test_a_tile_is_one_read_by_an_index(load, django_assert_num_queries):
     from django.db import connection
 
@@ -250,12 +256,13 @@ def test_a_tile_is_one_read_by_an_index(load, django_assert_num_queries):
 
 
 @pytest.mark.parametrize("numbers", ["25/0/0", "3/8/0", "3/0/8", f"{10**30}/0/0", "2/-1/0"])
-def test_a_tile_that_cannot_exist_is_not_found(load, client, numbers):
-    load(Sample({"A": []}, {"A": square(0, 0)}))
+def test_a_tile_that_cannot_exist_is_not_found(preload, client, numbers):
+    preload(Sample({"A": []}, {"A": square(0, 0)}))
     response = client.get(f"/api/v1/networks/net/tiles/{numbers}.mvt")
     assert (response.status_code, response.json()["code"]) == (404, "not_found")
 
 
+@pytest.mark.postgis
 def test_tilejson_leads_to_the_tiles(load, client, tmp_path):
     load(Sample({"A": ["B"], "B": []}, {"A": square(0, 0), "B": square(1, 0)}), name="Ärå")
     described = client.get("/api/v1/networks/Ärå/tiles/").json()
@@ -288,8 +295,8 @@ def test_gdal_opens_a_watershed_and_a_tile_by_address(load, live_server, transac
     assert in_crs(drawn, from_sample).symmetric_difference(land).area < 0.01 * land.area
 
 
-def test_real_tiles_are_small_and_valid_at_their_edges(load, read, data):
-    west, south, east, north = load(data / "new-hope" / "new_hope.gpkg").summary["bounds"]
+def test_real_tiles_are_small_and_valid_at_their_edges(preload, read, data):
+    west, south, east, north = preload(data / "new-hope" / "new_hope.gpkg").summary["bounds"]
     extent, rng = in_crs(shapely.box(west, south, east, north), to_mercator), random.Random(1)
     for zoom in range(14):
         tiles, seen = tiles_over(extent, zoom), 0

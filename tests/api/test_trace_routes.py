@@ -1,24 +1,31 @@
 import pytest
 
 from tests.support.networks import random_sample
+from tests.support.prebuilt import rows_once
 from tests.support.sites import valley, write_table
 from watershed.importers.sites.loading import load_sites
 
+pytestmark = pytest.mark.postgis
 NET = "/api/v1/networks/net"
 
 
 @pytest.fixture
 def gauged(load, tmp_path):
-    load(valley(["A", "b/1.5", "C", "T"]))
-    rows = [
-        ["id", "name", "reach_id", "measure"],
-        ["G/1", "=1+1", "A", 50],
-        ["G2", "<b>x</b>", "b/1.5", 50],
-        ["G3", "Tarn 100%", "T", 10],
-        ["G4", "Lost", "Z", ""],
-    ]
-    load_sites("net", "Gauges", write_table(tmp_path / "gauges.csv", *rows))
-    load_sites("net", "dams", write_table(tmp_path / "dams.csv", ["id", "reach_id"], ["D", "C"]))
+    def build():
+        load(valley(["A", "b/1.5", "C", "T"]))
+        rows = [
+            ["id", "name", "reach_id", "measure"],
+            ["G/1", "=1+1", "A", 50],
+            ["G2", "<b>x</b>", "b/1.5", 50],
+            ["G3", "Tarn 100%", "T", 10],
+            ["G4", "Lost", "Z", ""],
+        ]
+        load_sites("net", "Gauges", write_table(tmp_path / "gauges.csv", *rows))
+        load_sites(
+            "net", "dams", write_table(tmp_path / "dams.csv", ["id", "reach_id"], ["D", "C"])
+        )
+
+    rows_once(build)
 
 
 def values(response, name):

@@ -1,10 +1,15 @@
 """Fixtures that load networks and run commands."""
 
 import io
+import os
+import pickle
 from itertools import count
+from pathlib import Path
 
 import pytest
 from django.core.management import call_command
+
+from tests.support.prebuilt import rows_once
 
 
 @pytest.fixture
@@ -28,6 +33,18 @@ def load(db, tmp_path):
         return open_network(name)
 
     return load
+
+
+@pytest.fixture
+def preload(load):
+    """As `load`, for a first network that other tests start from too: it is built only once."""
+
+    def preload(source, name="net", **options):
+        content = (source.name, source.read_bytes()) if isinstance(source, Path) else source
+        key = pickle.dumps((content, name, options, os.environ.get("WATERSHED_PART_REACHES")))
+        return rows_once(lambda: load(source, name, **options), key)
+
+    return preload
 
 
 @pytest.fixture

@@ -31,3 +31,4 @@ from watershed.settings import DATABASES  # noqa: E402
 
 DATABASES["default"]["TEST"] = {"NAME": DATABASES["default"]["NAME"]}
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]  # Quick; for tests only.
+WHITENOISE_AUTOREFRESH = True  # Or each test client begins by listing every static file.

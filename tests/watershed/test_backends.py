@@ -6,6 +6,7 @@ from django.contrib.gis.geos import Point
 from django.db import connection
 
 
+@pytest.mark.postgis
 @pytest.mark.django_db
 def test_the_database_is_spatial():
     with connection.cursor() as cursor:

@@ -9,6 +9,7 @@ from django.test.utils import CaptureQueriesContext
 
 from tests.support.admin import ROOT, facts_of, links_of, text_of
 from tests.support.networks import Sample, assert_same_land, in_crs, random_sample, square
+from tests.support.prebuilt import rows_once
 from watershed.admin import paging, shapes
 from watershed.jobs import changes
 from watershed.models import Reach
@@ -20,13 +21,17 @@ MODELS = ("basin", "reach", "levelcatchment")
 def sample(load, monkeypatch):
     """A network with retired rows, whose live keys lie on both sides of another network's."""
     monkeypatch.setattr(paging, "PAGE", 7)
-    sample = random_sample(3, 60, outlets=0.12)
-    load(Sample({"gone": []}, {"gone": square(30, 30)}))
-    load(sample, mode="replace")
-    load(Sample({"1": [], "foreign": []}), "other")
-    load(Sample({"<b>x</b>/é": []}, {"<b>x</b>/é": square(20, 20)}), mode="append")
-    sample.links["<b>x</b>/é"], sample.catchments["<b>x</b>/é"] = [], square(20, 20)
-    return sample
+
+    def build():
+        sample = random_sample(3, 60, outlets=0.12)
+        load(Sample({"gone": []}, {"gone": square(30, 30)}))
+        load(sample, mode="replace")
+        load(Sample({"1": [], "foreign": []}), "other")
+        load(Sample({"<b>x</b>/é": []}, {"<b>x</b>/é": square(20, 20)}), mode="append")
+        sample.links["<b>x</b>/é"], sample.catchments["<b>x</b>/é"] = [], square(20, 20)
+        return sample
+
+    return rows_once(build)
 
 
 def ids_in(response):
@@ -63,6 +68,7 @@ def land(client, page, *roles):
     return in_crs(shapely.union_all(parts)) if parts else None
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize("model", MODELS)
 def test_pages_hold_each_live_row_once_in_either_direction(admin_client, sample, model):
     pages, last = walk(admin_client, f"{ROOT}/{model}/?network=net")
@@ -72,6 +78,7 @@ def test_pages_hold_each_live_row_once_in_either_direction(admin_client, sample,
     assert walk(admin_client, last, "Previous")[0] == pages[::-1]
 
 
+@pytest.mark.postgis
 def test_search_takes_any_spelling_and_points_to_other_networks(admin_client, sample):
     def search(sought):
         return admin_client.get(f"{ROOT}/reach/", {"network": "net", "q": sought})
@@ -90,6 +97,7 @@ def test_search_takes_any_spelling_and_points_to_other_networks(admin_client, sa
     assert "nothing to draw" in text_of(page_of(admin_client, "reach", "foreign", "other"))
 
 
+@pytest.mark.postgis
 def test_links_and_shapes_match_a_plain_walk(admin_client, sample):
     client = admin_client
     splits = [each for each, links in sample.links.items() if links[1:]]
@@ -119,6 +127,7 @@ def test_links_and_shapes_match_a_plain_walk(admin_client, sample):
     assert_same_land(land(client, basin, "area"), sample.union(whole))
 
 
+@pytest.mark.postgis
 def test_an_old_address_leads_to_the_live_reach_and_nothing_can_be_edited(admin_client, sample):
     old = page_of(admin_client, "reach", "7").request["PATH_INFO"]
     changes.reindex("net")
@@ -133,6 +142,7 @@ def test_an_old_address_leads_to_the_live_reach_and_nothing_can_be_edited(admin_
             assert admin_client.post(f"{ROOT}/{model}/{address}").status_code == 404
 
 
+@pytest.mark.postgis
 def test_no_page_counts_scans_or_sorts_the_index_or_reads_its_shapes(admin_client, sample):
     middle = Reach.objects.filter(depth=2, reach_id__in=sample.ids).order_by("pk")[0]
     with CaptureQueriesContext(connection) as queries:
@@ -166,6 +176,7 @@ def test_no_page_counts_scans_or_sorts_the_index_or_reads_its_shapes(admin_clien
             assert not re.search(f"(SCAN|Seq Scan on) {large}|TEMP B-TREE|Sort", plan), statement
 
 
+@pytest.mark.postgis
 def test_a_drawing_stays_whole_at_the_antimeridian_and_small_when_huge(
     admin_client, load, tmp_path
 ):

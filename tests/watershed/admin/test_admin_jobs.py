@@ -42,9 +42,9 @@ def finish(client, address, **fields):
 
 
 @pytest.fixture
-def net(load, tmp_path):
+def net(preload, tmp_path):
     """The address of a network of three reaches."""
-    return f"{ROOT}/network/{load(write_chain(tmp_path / 'chain.geojson', 3)).network}"
+    return f"{ROOT}/network/{preload(write_chain(tmp_path / 'chain.geojson', 3)).network}"
 
 
 @pytest.fixture
@@ -88,6 +88,7 @@ def test_append_replace_and_trial_run(admin_client, net, fields, reaches):
     assert open_network("net").summary["reaches"] == reaches
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize(
     ("fields", "told"),
     [
@@ -108,6 +109,7 @@ def test_a_bad_form_says_why_and_starts_nothing(admin_client, net, fields, told)
     assert not Job.objects.exists()
 
 
+@pytest.mark.postgis
 def test_unknown_columns_are_offered_and_a_wrong_choice_can_be_mended(admin_client):
     table = csv("<b>x</b>,flows into,=1+1\na,b,1\nb,,2\n")
     page = finish(admin_client, IMPORT, file=table, mode="create", network="odd", base=3)
@@ -128,6 +130,7 @@ def test_unknown_columns_are_offered_and_a_wrong_choice_can_be_mended(admin_clie
     assert Job.objects.count() == 1
 
 
+@pytest.mark.postgis
 def test_a_job_is_cancelled_and_retried(admin_client, net):
     address = admin_client.post(f"{net}/start/reindex/", {"base": 4})["Location"]
     cancel = address.replace("change", "cancel")
@@ -139,6 +142,7 @@ def test_a_job_is_cancelled_and_retried(admin_client, net):
     assert "has succeeded already" in text_of(admin_client.post(cancel, follow=True))
 
 
+@pytest.mark.postgis
 def test_attributes_sites_a_batch_and_a_verification(admin_client, net):
     client, start = admin_client, f"{net}/start"
     page = finish(client, f"{start}/attributes/", file=csv("id,<b>x</b>\n1,5\n2,6\n<i>9,7\n"))
@@ -181,6 +185,7 @@ def test_a_grid_and_a_raster_are_added(admin_client, net):
     assert "Flow-direction grid" in text_of(admin_client.get(f"{net}/change/"))
 
 
+@pytest.mark.postgis
 def test_deleting_asks_first_and_reads_no_reach(admin_client, net, django_assert_max_num_queries):
     with django_assert_max_num_queries(8) as queries:
         assert "Reaches 3" in text_of(admin_client.get(f"{net}/delete/"))
@@ -191,6 +196,7 @@ def test_deleting_asks_first_and_reads_no_reach(admin_client, net, django_assert
     assert "no such network" in text_of(admin_client.get(f"{net}/change/", follow=True))
 
 
+@pytest.mark.postgis
 def test_staff_who_may_only_view_change_nothing(admin_client, net, staff, tmp_path):
     client, start = admin_client, f"{net}/start"
     finish(client, f"{start}/sites/", file=csv("id,lon,lat\ng,0.015,45.005\n"), source="gauges")
@@ -239,6 +245,7 @@ def test_staff_with_no_permission_see_nothing(net, staff):
     assert client.get(f"{net}/change/").status_code == 403
 
 
+@pytest.mark.postgis
 def test_the_right_to_add_a_network_is_not_the_right_to_replace_one(net, staff):
     client, table = staff("add_network"), "id,toid\n1,\n"
     refused = client.post(IMPORT, {"file": csv(table), "mode": "replace", "existing": "net"})
@@ -249,6 +256,7 @@ def test_the_right_to_add_a_network_is_not_the_right_to_replace_one(net, staff):
     assert open_network("net").summary["reaches"] == 3
 
 
+@pytest.mark.postgis
 def test_a_watched_folder_is_added_and_checked(admin_client, tmp_path):
     write_chain(tmp_path / "chain.geojson", 2)
     fields = {"network": "w", "path": tmp_path, "enabled": "on", "quiet_seconds": 0, "options": ""}
@@ -262,6 +270,7 @@ def test_a_watched_folder_is_added_and_checked(admin_client, tmp_path):
     assert open_network("w").summary["reaches"] == 2
 
 
+@pytest.mark.postgis
 def test_a_schedule_is_checked_saved_and_run(admin_client, net):
     from watershed.jobs.tasks import app
 
@@ -289,6 +298,7 @@ def test_a_schedule_is_checked_saved_and_run(admin_client, net):
     assert not PeriodicTask.objects.get(name="Mine").enabled
 
 
+@pytest.mark.postgis
 def test_staff_make_and_see_only_their_own_token(staff, admin_user):
     other = Token.objects.create(user=admin_user)
     client = staff("add_tokenproxy", "view_tokenproxy", "delete_tokenproxy")
@@ -303,6 +313,7 @@ def test_staff_make_and_see_only_their_own_token(staff, admin_user):
     assert list(Token.objects.all()) == [other]
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize("page", ["admin:login", "login"])
 def test_the_login_page_says_how_to_get_the_first_login(client, page):
     assert not User.objects.exists()

@@ -16,34 +16,36 @@ def region(y):
     return Sample(CHAIN, {reach: square(int(reach), y) for reach in CHAIN})
 
 
-def test_a_region_that_is_numbered_apart_is_refused_and_changes_nothing(load):
-    before = load(region(0))
+@pytest.mark.postgis
+def test_a_region_that_is_numbered_apart_is_refused_and_changes_nothing(preload, load):
+    before = preload(region(0))
     with pytest.raises(RefusedError, match=r"4 of these.*1, 2, 3, 4.*another name") as refusal:
         load(region(50), mode="append")
     assert refusal.value.code == "clashing_ids"
     assert open_network("net") == before
 
 
-def test_it_may_replace_the_network(load):
-    load(region(0))
+def test_it_may_replace_the_network(preload, load):
+    preload(region(0))
     assert delineate(load(region(50), mode="replace"), "4").reach_count == 4
 
 
-def test_reaches_that_are_drawn_anew_in_place_pass_in_silence(load):
-    load(region(0))
+def test_reaches_that_are_drawn_anew_in_place_pass_in_silence(preload, load):
+    preload(region(0))
     assert delineate(load(region(0.4), mode="append"), "4").reach_count == 4
     assert "reach_moved" not in load.warnings
 
 
-def test_flowlines_may_follow_their_catchments(load):
-    load(region(0))
+def test_flowlines_may_follow_their_catchments(preload, load):
+    preload(region(0))
     rivers = {r: shapely.LineString([km(int(r), 0.5), km(int(r) + 1, 0.5)]) for r in CHAIN}
     assert load(Sample(CHAIN, flowlines=rivers), mode="append").summary["flowlines"] == 4
     assert "reach_moved" not in load.warnings
 
 
-def test_one_moved_reach_is_reported_and_stays_through_a_reindex(load):
-    load(region(0))
+@pytest.mark.postgis
+def test_one_moved_reach_is_reported_and_stays_through_a_reindex(preload, load):
+    preload(region(0))
     load(Sample(CHAIN, {**region(0).catchments, "1": square(1, 9)}), mode="append")
     assert load.warnings["reach_moved"]["examples"] == ["1"]
     assert "reach_moved" not in [each["code"] for each in changes.reindex("net")["warnings"]]

@@ -34,8 +34,9 @@ def answers(snapshot, reach_ids):
     return {at: (one.outline and one.outline.to_wkb(), *one[1:]) for at, one in found.items()}
 
 
-def test_a_loop_is_refused_with_all_its_reaches_and_changes_nothing(load):
-    before, rows = load(PAIR), row_counts()
+@pytest.mark.postgis
+def test_a_loop_is_refused_with_all_its_reaches_and_changes_nothing(preload, load):
+    before, rows = preload(PAIR), row_counts()
     for mode in ("append", "replace"):
         with pytest.raises(RefusedError, match=r"2 loops.*\(A, B\), \(C, D\)"):
             load(LOOPED, mode=mode)
@@ -44,10 +45,11 @@ def test_a_loop_is_refused_with_all_its_reaches_and_changes_nothing(load):
     assert (open_network("net"), row_counts()) == (before, rows)
 
 
+@pytest.mark.postgis(cases=2)
 @pytest.mark.parametrize("after", range(1, 14, 3))
-def test_an_interrupted_load_leaves_what_was_there(load, monkeypatch, tmp_path, after):
+def test_an_interrupted_load_leaves_what_was_there(preload, monkeypatch, tmp_path, after):
     monkeypatch.setenv("WATERSHED_PART_REACHES", "15")
-    before, rows = load(PAIR), row_counts()
+    before, rows = preload(PAIR), row_counts()
     calls = iter(range(after, -1, -1))
 
     def interrupt(stage, done):
@@ -61,6 +63,7 @@ def test_an_interrupted_load_leaves_what_was_there(load, monkeypatch, tmp_path, 
     assert delineate(before, "B").reach_count == 2
 
 
+@pytest.mark.postgis
 def test_a_dry_run_reports_and_stores_nothing(command, tmp_path):
     path = PAIR.write(tmp_path / "pair.gpkg")
     rows = row_counts()
@@ -69,8 +72,8 @@ def test_a_dry_run_reports_and_stores_nothing(command, tmp_path):
     assert row_counts() == rows
 
 
-def test_an_existing_network_needs_a_flag(load):
-    load(PAIR)
+def test_an_existing_network_needs_a_flag(preload, load):
+    preload(PAIR)
     with pytest.raises(ConflictError, match=r"--append.*--replace"):
         load(PAIR)
 
@@ -87,6 +90,7 @@ def test_files_appended_in_any_order_give_the_whole_load(load, seed):
     assert verify(appended, 20).problems == []
 
 
+@pytest.mark.postgis
 def test_an_append_builds_only_the_basins_it_touches(load):
     load(random_sample(2, outlets=0.3))
     before = {
@@ -114,8 +118,8 @@ def test_an_append_builds_only_the_basins_it_touches(load):
     ],
     ids=["catchment", "link", "attribute"],
 )
-def test_a_replace_notices_each_kind_of_change(load, changed):
-    load(PAIR)
+def test_a_replace_notices_each_kind_of_change(preload, load, changed):
+    preload(PAIR)
     load(PAIR, mode="replace")
     assert load.report["basins_built"] == 0
     snapshot = load(changed, mode="replace")
@@ -123,8 +127,9 @@ def test_a_replace_notices_each_kind_of_change(load, changed):
     assert verify(snapshot, None).problems == []
 
 
-def test_a_reader_keeps_its_generation_until_that_is_cleared(load):
-    old = load(PAIR)
+@pytest.mark.postgis
+def test_a_reader_keeps_its_generation_until_that_is_cleared(preload, load):
+    old = preload(PAIR)
     new = load(Sample({"B": []}, {"B": square(1, 0)}), mode="replace")
     assert [delineate(snapshot, "B").reach_count for snapshot in (old, new)] == [2, 1]
     assert generations.clear_old(new.network) == 0
@@ -133,6 +138,7 @@ def test_a_reader_keeps_its_generation_until_that_is_cleared(load):
     assert verify(new).problems == []
 
 
+@pytest.mark.postgis
 def test_running_each_step_twice_changes_nothing(load, monkeypatch):
     monkeypatch.setenv("WATERSHED_PART_REACHES", "15")
     sample = random_sample(3)
@@ -148,6 +154,7 @@ def test_running_each_step_twice_changes_nothing(load, monkeypatch):
     assert Reach.objects.count() == 2 * len(sample.ids)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.django_db(transaction=True)
 @pytest.mark.parametrize("kill_helpers", [False, True])
 def test_a_build_on_several_processes(load, monkeypatch, tmp_path, kill_helpers):
@@ -170,8 +177,9 @@ def test_a_build_on_several_processes(load, monkeypatch, tmp_path, kill_helpers)
     assert answers(open_network("net"), sample.ids) == expected
 
 
-def test_a_build_that_was_overtaken_is_not_published(load):
-    load(PAIR)
+@pytest.mark.postgis
+def test_a_build_that_was_overtaken_is_not_published(preload):
+    preload(PAIR)
     slow = generations.begin("net", "reindex")
     generations.seal(slow, Report())
     while ready := steps.ready_steps(slow):
@@ -186,6 +194,7 @@ def test_a_build_that_was_overtaken_is_not_published(load):
     assert open_network("net").generation == quick.pk
 
 
+@pytest.mark.postgis
 def test_deleting_a_network_removes_all_its_rows_and_no_others(load, command):
     kept, rows = load(PAIR, name="kept"), row_counts()
     load(random_sample(4))
@@ -197,8 +206,9 @@ def test_deleting_a_network_removes_all_its_rows_and_no_others(load, command):
         open_network("net")
 
 
-def test_an_index_of_a_newer_format_is_refused(load):
-    load(PAIR)
+@pytest.mark.postgis
+def test_an_index_of_a_newer_format_is_refused(preload):
+    preload(PAIR)
     Generation.objects.update(format_version=99)
     with pytest.raises(ConflictError, match="newer Watershed"):
         open_network("net")
@@ -210,6 +220,7 @@ def test_a_bad_name_is_refused(load, name):
         load(PAIR, name=name)
 
 
+@pytest.mark.postgis
 def test_a_damaged_piece_falls_back_on_a_union(load):
     sample = Sample(
         {"A": [], "B": ["A"], "C": ["B"]}, {at: square(x, 0) for x, at in enumerate("ABC")}
@@ -221,6 +232,7 @@ def test_a_damaged_piece_falls_back_on_a_union(load):
     assert_same_land(in_crs(answer.outline.to_shapely()), sample.union("BC"))
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
@@ -231,14 +243,15 @@ def test_a_damaged_piece_falls_back_on_a_union(load):
         (lambda: Accumulation.objects.update(statistics=bytes(56)), "sum of rain"),
     ],
 )
-def test_verify_finds_damage(load, command, damage, message):
-    load(Sample(PAIR.links, PAIR.catchments, values={"rain": {"A": 1}}))
+def test_verify_finds_damage(preload, command, damage, message):
+    preload(Sample(PAIR.links, PAIR.catchments, values={"rain": {"A": 1}}))
     assert "sound: 2 reaches" in command("verify", "net")
     damage()
     with pytest.raises(RefusedError, match=message):
         command("verify", "net")
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("parts", ["", "1"], ids=["whole", "in parts"])
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3460"])
 def test_a_basin_across_the_antimeridian(load, monkeypatch, tmp_path, crs, parts):

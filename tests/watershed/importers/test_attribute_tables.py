@@ -8,10 +8,10 @@ from watershed.models import RiverSystem
 
 
 @pytest.fixture
-def add(load, command, tmp_path):
+def add(preload, command, tmp_path):
     """Load the chain 007 > 7 > 8 > 9, and return a function that adds tables to it."""
     links = {"007": ["7"], "7": ["8"], "8": ["9"], "9": []}
-    load(Sample(links, {reach: square(x, 0) for x, reach in enumerate(links)}))
+    preload(Sample(links, {reach: square(x, 0) for x, reach in enumerate(links)}))
 
     def add(*texts, options=()):
         paths = [tmp_path / f"table{number}.csv" for number in range(len(texts))]
@@ -26,6 +26,7 @@ def add(load, command, tmp_path):
     return add
 
 
+@pytest.mark.postgis
 def test_a_table_adds_totals_without_building_geometry(add):
     systems = list(RiverSystem.objects.values_list("pk", "retired"))
     report, warnings = add(
@@ -49,6 +50,7 @@ def test_a_spreadsheets_table_reads_like_a_clean_one(add):
     assert (area["sum"], area["missing"]) == (3.75, 2)
 
 
+@pytest.mark.postgis
 def test_parts_of_a_table_are_put_together_and_a_later_table_replaces(add):
     _, warnings = add("id,a\n7,1\n8,2\n", "id,A\n9,4\n", "id,b\n9,8\n")
     assert "duplicate_ids" not in warnings

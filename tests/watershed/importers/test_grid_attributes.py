@@ -42,8 +42,9 @@ def summary(found):
     return [found[statistic] for statistic in ("sum", "mean", "min", "max")]
 
 
-def test_totals_are_those_of_the_cells_with_data(load, add, totals, command):
-    load(CHAIN)
+@pytest.mark.postgis
+def test_totals_are_those_of_the_cells_with_data(preload, add, totals, command):
+    preload(CHAIN)
     assert add(HEIGHTS) == {"partial_raster_data": ["B"]}
     for asked, cells in {
         ("A",): HEIGHTS[:, :2],
@@ -62,8 +63,9 @@ def test_totals_are_those_of_the_cells_with_data(load, add, totals, command):
     assert totals("C") == before
 
 
-def test_each_class_has_its_area_and_share(load, add, totals):
-    load(CHAIN)
+@pytest.mark.postgis
+def test_each_class_has_its_area_and_share(preload, add, totals):
+    preload(CHAIN)
     add(HEIGHTS)
     add(COVER, "--name", "cover", "--categorical")
     found = totals("C", "--attribute", "COVER")
@@ -75,8 +77,8 @@ def test_each_class_has_its_area_and_share(load, add, totals):
     assert list(totals("C")) == ["height", "Cover_3_km2"]
 
 
-def test_a_raster_in_another_crs_with_cells_larger_than_a_catchment(load, add, totals):
-    load(CHAIN)
+def test_a_raster_in_another_crs_with_cells_larger_than_a_catchment(preload, add, totals):
+    preload(CHAIN)
     border, latitude = lonlat(1.25, 0)
     place = {"cell": 1, "crs": "EPSG:4326", "corner": (border - 1, latitude - 0.5)}
     add(np.array([[100, 200]], np.float32), **place)
@@ -95,9 +97,9 @@ def test_a_world_raster_from_0_to_360_is_weighted_by_area(load, add, totals, tmp
 
 
 def test_scale_and_offset_are_applied_and_land_off_the_raster_is_missing(
-    load, totals, command, tmp_path
+    preload, totals, command, tmp_path
 ):
-    load(CHAIN)
+    preload(CHAIN)
     path = write_tiff(tmp_path / "rain.tif", np.array([[10]], np.int16))
     with rasterio.open(path, "r+") as raster:
         raster.scales, raster.offsets = [0.5], [1]
@@ -116,15 +118,15 @@ def test_scale_and_offset_are_applied_and_land_off_the_raster_is_missing(
         (HEIGHTS, (), {"crs": None}, "--crs"),
     ],
 )
-def test_a_refused_raster_changes_nothing(load, add, values, options, place, message):
-    before = load(CHAIN)
+def test_a_refused_raster_changes_nothing(preload, add, values, options, place, message):
+    before = preload(CHAIN)
     with pytest.raises(RefusedError, match=message):
         add(values, *options, **place)
     assert open_network("net") == before
 
 
-def test_values_read_over_old_catchments_go_when_those_are_replaced(load, add):
-    load(CHAIN)
+def test_values_read_over_old_catchments_go_when_those_are_replaced(preload, load, add):
+    preload(CHAIN)
     add(HEIGHTS)
     assert not load(CHAIN, mode="replace").attributes
     assert load.warnings["raster_attributes_dropped"]["examples"] == ["height"]

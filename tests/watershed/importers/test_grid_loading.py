@@ -77,6 +77,7 @@ def test_classes_are_not_taken_for_directions(load, tmp_path):
         load(write_tiff(tmp_path / "cover.tif", classes))
 
 
+@pytest.mark.postgis
 def test_loops_pits_and_edges_keep_all_the_land(load, tmp_path):
     codes = drawn("→→↓.↑", "↑↑←.o", "←.→→↑")
     snapshot = load(write_tiff(tmp_path / "d8.tif", codes), d8="esri", stream_km2=2)
@@ -146,6 +147,7 @@ def test_without_the_extra_the_remedy_is_named(load, tmp_path, monkeypatch):
         load(path, d8="esri")
 
 
+@pytest.mark.postgis
 def test_the_grid_lives_and_goes_with_its_load(load, tmp_path):
     path = write_tiff(tmp_path / "d8.tif", drawn("→→→"))
     changes.load("net", [path], ReadOptions(d8="esri"), dry_run=True)

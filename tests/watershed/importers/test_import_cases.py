@@ -63,6 +63,7 @@ def test_a_minor_path_has_all_above_the_split(net):
     assert (net.sum("E", "bit"), net.sum("E", "bit", "main")) == (1 + 2 + 8 + 16, 8 + 16)
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize(
     ("text", "options"),
     [
@@ -88,6 +89,7 @@ def test_coastlines_do_not_chain_rivers(net):
     assert [step["properties"]["reach_id"] for step in json.loads(trace)["features"]] == ["R1"]
 
 
+@pytest.mark.postgis
 def test_every_loop_is_named_at_once_even_through_a_minor_link(net):
     with pytest.raises(RefusedError, match=r"2 loops.*\(A, B\), \(C, D\)"):
         net.table("id,toid\nA,B\nB,A\nC,D\nD,E\nD,C\nE,")
@@ -106,6 +108,7 @@ def test_the_same_files_twice_give_each_reach_once(net):
     assert (net.report["reaches"], net.totals("B")["area_km2"]) == (2, km2(2))
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("order", list(permutations(range(4)))[::3])
 def test_a_region_appended_file_by_file_in_any_order(net, tmp_path, order):
     vaa = {"ComID": [1, 2, 3], "FromNode": [1, 2, 2], "ToNode": [2, 3, 4], "Divergence": [0, 2, 1]}
@@ -194,6 +197,7 @@ def test_a_grid_of_250_000_squares(net, tmp_path):
     assert (properties["reach_count"], properties["area_km2"]) == (250_000, km2(250_000))
 
 
+@pytest.mark.postgis
 def test_z_and_m_load_as_2d(net):
     ring = ", ".join(f"{x} {y} 5 9" for x, y in square(0).exterior.coords)
     net.shapes({"A": None}, [shapely.from_wkt(f"POLYGON ZM (({ring}))")])
@@ -222,6 +226,7 @@ def test_broken_files_leave_the_network_as_it_was(net, tmp_path):
         assert net.totals("B")["area_km2"] == km2(2)
 
 
+@pytest.mark.postgis
 def test_a_dry_run_reports_and_stores_nothing(net, tmp_path):
     path = write_layer(tmp_path / "a.gpkg", {"id": [1, 2], "toid": [2, 9]}, [square(0), None])
     net.load(path, "--dry-run")

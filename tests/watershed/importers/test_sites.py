@@ -51,9 +51,9 @@ def upstream_of(reach_id):
     return [site.site_id for site in read_sites([row for row, _ in passed])]
 
 
-def test_gauges_snap_where_their_publisher_put_them(load, data):
+def test_gauges_snap_where_their_publisher_put_them(preload, data):
     path = data / "new-hope" / "new_hope.gpkg"
-    load(path)
+    preload(path)
     names = ["SOURCE_FEA", "Measure", "FLComID"]
     columns = pyogrio.raw.read(path, layer="Gage", columns=names)[3]
     published = {site_id: rest for site_id, *rest in zip(*columns, strict=True)}
@@ -71,8 +71,9 @@ def test_gauges_snap_where_their_publisher_put_them(load, data):
                 assert site.snap_distance_m < 5
 
 
-def test_a_spreadsheets_gauge_list_reads_as_a_clean_one(load, add, tmp_path):
-    load(valley())
+@pytest.mark.postgis
+def test_a_spreadsheets_gauge_list_reads_as_a_clean_one(preload, add, tmp_path):
+    preload(valley())
     header = ["id", "name", "lon", "lat", "area_km2"]
     rows = [
         ["0101", "Mühlbach", *lonlat(0.25, 0.4), 1.25],
@@ -91,6 +92,7 @@ def test_a_spreadsheets_gauge_list_reads_as_a_clean_one(load, add, tmp_path):
     assert [site[1:-3] for site in stored("saved").values()] == [s[1:-3] for s in stored().values()]
 
 
+@pytest.mark.postgis
 def test_a_place_comes_from_the_measure_or_else_from_the_point(load, add):
     sample = valley()
     sample.flowlines["B"] = sample.flowlines["B"].reverse()
@@ -125,15 +127,15 @@ def test_a_place_comes_from_the_measure_or_else_from_the_point(load, add):
     assert "from the nearest catchment" in sites["at sea"].error
 
 
-def test_the_area_and_the_radius_choose_the_stream(load, add):
-    load(valley())
+def test_the_area_and_the_radius_choose_the_stream(preload, add):
+    preload(valley())
     rows = ["id", "lon", "lat", "DASqKm"], ["g", *lonlat(2.3, 0.6), 1]
     assert (add(*rows), reaches()) == ({}, {"g": "T"})
     assert (add(*rows, radius=20), reaches()) == ({"area_mismatch": ["g"]}, {"g": "C"})
 
 
-def test_headers_in_words_a_row_of_units_and_marks_for_no_reach(load, add):
-    load(valley())
+def test_headers_in_words_a_row_of_units_and_marks_for_no_reach(preload, add):
+    preload(valley())
     warnings = add(
         ["Station ID", "Reach ID", "Longitude", "Latitude", "Area (km²)"],
         ["", "-", "deg", "deg", "km2"],
@@ -143,16 +145,17 @@ def test_headers_in_words_a_row_of_units_and_marks_for_no_reach(load, add):
     assert (warnings["rows_skipped"], reaches()) == (["row 1"], {"g": "T", "h": "A"})
 
 
-def test_reach_ids_of_another_network_are_passed_over_unless_named(load, add):
-    load(valley())
+def test_reach_ids_of_another_network_are_passed_over_unless_named(preload, add):
+    preload(valley())
     rows = ["id", "comid", "lon", "lat"], ["g", 8893140, *lonlat(0.5, 0.5)]
     assert (add(*rows), reaches()) == ({"reach_ids_unknown": ["g"]}, {"g": "A"})
     assert "none_on_network" in add(*rows, reach_field="comid")
     assert reaches() == {"g": ""}
 
 
-def test_sites_follow_the_network_through_every_change(load, add):
-    load(valley())
+@pytest.mark.postgis
+def test_sites_follow_the_network_through_every_change(preload, load, add):
+    preload(valley())
     add(
         ["id", "reach_id", "lon", "lat"],
         ["by id", "A", "", ""],
@@ -178,8 +181,9 @@ def test_sites_follow_the_network_through_every_change(load, add):
     assert not Site.objects.exists()
 
 
-def test_a_build_that_ends_during_a_load_leaves_no_stale_tie(load, add):
-    load(valley())
+@pytest.mark.postgis
+def test_a_build_that_ends_during_a_load_leaves_no_stale_tie(preload, add):
+    preload(valley())
     pending = [lambda: changes.reindex("net")]
 
     def progress(stage, done):
@@ -190,8 +194,9 @@ def test_a_build_that_ends_during_a_load_leaves_no_stale_tie(load, add):
     assert (pending, upstream_of("C")) == ([], ["g"])
 
 
-def test_a_reader_never_mixes_an_old_index_with_new_ties(load, add):
-    load(valley())
+@pytest.mark.postgis
+def test_a_reader_never_mixes_an_old_index_with_new_ties(preload, add):
+    preload(valley())
     add(["id", "reach_id"], ["g", "A"])
     pending = [lambda: changes.reindex("net")]
 
@@ -204,8 +209,9 @@ def test_a_reader_never_mixes_an_old_index_with_new_ties(load, add):
     assert len(with_sites("net", read)) == 1
 
 
-def test_loading_a_source_again_replaces_it_whole(load, add, command):
-    revision = load(valley()).revision
+@pytest.mark.postgis
+def test_loading_a_source_again_replaces_it_whole(preload, add, command):
+    revision = preload(valley()).revision
     add(["id", "reach_id"], ["old", "A"], ["kept", "A"])
     add(["id", "reach_id"], ["dam", "B"], source="dams")
     assert add(["id", "reach_id"], ["kept", "T"], ["kept", "T"], source="Gauges") == {
@@ -234,16 +240,17 @@ def test_loading_a_source_again_replaces_it_whole(load, add, command):
         ([["id", "reach_id"], ["g", "A"]], {"source": "a/b"}, "cannot name a source"),
     ],
 )
-def test_a_refused_file_leaves_the_old_sites(load, add, rows, options, message):
-    load(valley())
+def test_a_refused_file_leaves_the_old_sites(preload, add, rows, options, message):
+    preload(valley())
     add(["id", "reach_id"], ["old", "A"])
     with pytest.raises(RefusedError, match=message):
         add(*rows, **options)
     assert reaches() == {"old": "A"}
 
 
-def test_a_site_has_a_watershed_and_totals_on_the_command_line(load, command, tmp_path):
-    load(valley())
+@pytest.mark.postgis
+def test_a_site_has_a_watershed_and_totals_on_the_command_line(preload, command, tmp_path):
+    preload(valley())
     point = shapely.geometry.mapping(shapely.Point(lonlat(1.5, 0.5)))
     feature = {"type": "Feature", "properties": {"id": 7}, "geometry": point}
     path = tmp_path / "sites.geojson"
@@ -255,8 +262,9 @@ def test_a_site_has_a_watershed_and_totals_on_the_command_line(load, command, tm
     assert totals["attributes"]["rain"]["sum"] == 3
 
 
-def test_connectivity_of_two_dams_on_one_reach(load, add, command):
-    load(valley())
+@pytest.mark.postgis
+def test_connectivity_of_two_dams_on_one_reach(preload, add, command):
+    preload(valley())
     add(
         ["id", "name", "reach_id", "measure", "passability"],
         ["upper", "=1+1", "B", 75, ""],
@@ -279,6 +287,7 @@ def test_connectivity_of_two_dams_on_one_reach(load, add, command):
     assert float(rows[1]["dci_without"]) == 100
 
 
+@pytest.mark.postgis
 def test_connectivity_is_by_basin_and_tells_of_ways_round(load, add, command, tmp_path):
     links = {"A": ["B", "D"], "B": ["C"], "C": [], "D": ["E"], "E": [], "dry": []}
     load(Sample(links, values={"length_km": dict.fromkeys("ABCDE", 1)}))

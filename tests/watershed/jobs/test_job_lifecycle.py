@@ -13,6 +13,7 @@ from django.db import OperationalError, connection
 from tests.support.chain import write_chain
 from tests.support.jobs import run_jobs, run_next, upload
 from tests.support.networks import random_sample
+from tests.support.prebuilt import rows_once
 from watershed.builder import generations, steps
 from watershed.builder.verification import verify
 from watershed.core.errors import ConflictError, NotFoundError, RefusedError
@@ -39,6 +40,12 @@ def finish(job):
     return job
 
 
+@pytest.fixture
+def imported(db, chain):
+    """The network `net`, of two reaches, and the job that made it."""
+    rows_once(lambda: finish(submit("import", "net", [chain(2)])))
+
+
 def reaches(name="net"):
     return open_network(name).summary["reaches"]
 
@@ -58,6 +65,7 @@ def test_an_import_reports_as_load_does_and_its_progress_never_falls(load, tmp_p
     assert open_network("net").base == 3
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(4))
 def test_any_order_and_repetition_of_deliveries_builds_a_sound_index(seed, tmp_path, monkeypatch):
     monkeypatch.setenv("WATERSHED_PART_REACHES", "15")
@@ -76,6 +84,7 @@ def test_any_order_and_repetition_of_deliveries_builds_a_sound_index(seed, tmp_p
     assert verify(open_network("net"), 10).problems == []
 
 
+@pytest.mark.postgis
 def test_jobs_on_one_network_keep_their_order_and_others_do_not_wait(chain):
     jobs = [
         submit("import", "net", [chain(2)]),
@@ -91,9 +100,11 @@ def test_jobs_on_one_network_keep_their_order_and_others_do_not_wait(chain):
     assert (reaches(), reaches("other")) == (4, 5)
 
 
+@pytest.mark.postgis(cases=3)
 @pytest.mark.parametrize("tasks_done", range(5))
-def test_a_job_cancelled_at_any_point_leaves_nothing_and_can_be_retried(chain, tasks_done):
-    finish(submit("import", "net", [chain(2)]))
+def test_a_job_cancelled_at_any_point_leaves_nothing_and_can_be_retried(
+    imported, chain, tasks_done
+):
     revision = open_network("net").revision
     job = submit("import", "net", [chain(5)], {"replace": True})
     for _ in range(tasks_done):
@@ -110,6 +121,7 @@ def test_a_job_cancelled_at_any_point_leaves_nothing_and_can_be_retried(chain, t
             action(job)
 
 
+@pytest.mark.postgis
 def test_a_job_cancelled_while_it_reads_stops_there(chain, monkeypatch):
     job, store = submit("import", "net", [chain(3)]), sources.store_files
     monkeypatch.setattr(sources, "store_files", lambda *given: (cancel(job), store(*given)))
@@ -117,6 +129,7 @@ def test_a_job_cancelled_while_it_reads_stops_there(chain, monkeypatch):
     assert not Network.objects.exists()
 
 
+@pytest.mark.postgis
 def test_a_change_that_is_past_stopping_is_not_called_cancelled(chain, monkeypatch):
     finish(submit("import", "net", [chain(3)]))
     job, delete = submit("delete", "net"), generations.delete_network
@@ -138,6 +151,7 @@ def test_unknown_columns_are_listed_and_can_be_chosen_in_a_retry():
     assert (job.status, job.error, reaches()) == ("succeeded", None, 2)
 
 
+@pytest.mark.postgis
 def test_a_dry_run_reports_and_keeps_nothing(chain):
     job = finish(submit("import", "net", [chain(3)], {"dry_run": True}))
     assert (job.status, job.report["reaches"]) == ("succeeded", 3)
@@ -166,6 +180,7 @@ def test_an_upload_that_the_worker_cannot_see_names_the_setting(chain, settings)
     assert "WATERSHED_UPLOADS" in finish(job).error["detail"]
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize(
     ("kind", "name", "options", "message"),
     [
@@ -182,8 +197,7 @@ def test_an_upload_that_the_worker_cannot_see_names_the_setting(chain, settings)
         ("delete", "a\0", {}, "no network"),
     ],
 )
-def test_what_would_fail_is_refused_at_once(chain, kind, name, options, message):
-    finish(submit("import", "net", [chain(2)]))
+def test_what_would_fail_is_refused_at_once(imported, chain, kind, name, options, message):
     with pytest.raises(RefusedError, match=message):
         submit(kind, name, [chain(2)], options)
     assert Job.objects.count() == 1
@@ -198,6 +212,7 @@ def test_a_fault_fails_the_job_without_showing_its_inside(chain, monkeypatch, ca
     assert not Network.objects.exists()
 
 
+@pytest.mark.postgis
 def test_an_error_is_stored_whatever_its_text(chain, monkeypatch):
     def refuse(_):
         raise RefusedError("a\0b\ud800")
@@ -206,6 +221,7 @@ def test_an_error_is_stored_whatever_its_text(chain, monkeypatch):
     assert finish(submit("import", "net", [chain(2)])).error["detail"] == "a\ufffdb?"
 
 
+@pytest.mark.postgis
 @pytest.mark.django_db(transaction=True)
 def test_a_database_that_keeps_failing_is_named(chain, monkeypatch):
     def fail(_):
@@ -219,6 +235,7 @@ def test_a_database_that_keeps_failing_is_named(chain, monkeypatch):
     assert "disk is full" in job.error["detail"]
 
 
+@pytest.mark.postgis
 def test_a_death_just_after_publishing_does_not_import_again(chain, monkeypatch):
     job = submit("import", "net", [chain(2)])
     monkeypatch.setattr(warming, "warm", lambda name: exit())
@@ -244,6 +261,7 @@ def elsewhere(function):
         return pool.submit(call).result()
 
 
+@pytest.mark.postgis
 @pytest.mark.django_db(transaction=True)
 def test_a_task_is_neither_run_nor_released_while_a_worker_has_it(chain):
     task = submit("import", "net", [chain(2)]).tasks.get()
@@ -255,6 +273,7 @@ def test_a_task_is_neither_run_nor_released_while_a_worker_has_it(chain):
     assert elsewhere(sweep.release_lost_tasks) == [task.pk]
 
 
+@pytest.mark.postgis
 @pytest.mark.django_db(transaction=True)
 def test_a_job_does_not_start_while_a_command_holds_the_network(chain):
     job = submit("import", "net", [chain(2)])
@@ -265,6 +284,7 @@ def test_a_job_does_not_start_while_a_command_holds_the_network(chain):
     assert finish(job).status == "succeeded"
 
 
+@pytest.mark.postgis
 @pytest.mark.django_db(transaction=True)
 def test_a_lock_has_one_holder_at_a_time():
     inside, most = threading.Semaphore(1), []
@@ -281,6 +301,7 @@ def test_a_lock_has_one_holder_at_a_time():
     assert most == [True] * 150
 
 
+@pytest.mark.postgis
 def test_a_command_takes_the_network_from_a_job_that_has_no_worker(chain, tmp_path, monkeypatch):
     monkeypatch.setattr(locks, "PATIENCE_SECONDS", 0)
     job = submit("import", "net", [chain(5)], {"replace": True})
@@ -292,9 +313,9 @@ def test_a_command_takes_the_network_from_a_job_that_has_no_worker(chain, tmp_pa
     assert (finish(job).status, reaches()) == ("succeeded", 5)
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize("successor", ["command", "job", "clearing"])
-def test_the_build_of_a_killed_command_is_discarded(chain, successor):
-    finish(submit("import", "net", [chain(2)]))
+def test_the_build_of_a_killed_command_is_discarded(imported, successor):
     orphan = generations.begin("net", "reindex")
     if successor == "command":
         changes.reindex("net")
@@ -304,8 +325,7 @@ def test_the_build_of_a_killed_command_is_discarded(chain, successor):
     assert reaches() == 2
 
 
-def test_a_deleted_network_is_gone(chain):
-    finish(submit("import", "net", [chain(2)]))
+def test_a_deleted_network_is_gone(imported):
     assert finish(submit("delete", "net")).status == "succeeded"
     with pytest.raises(NotFoundError):
         open_network("net")

@@ -42,8 +42,9 @@ def fire(function, **arguments):
     return list(Job.objects.exclude(pk__in=before))
 
 
-def test_every_default_schedule_names_a_task_that_takes_its_arguments(load, chain):
-    load(chain)
+@pytest.mark.postgis
+def test_every_default_schedule_names_a_task_that_takes_its_arguments(preload, chain):
+    preload(chain)
     # A test that empties the database may have come first.
     [name] = [n for _, n in MigrationLoader(None).disk_migrations if n.endswith("_schedules")]
     import_module(f"watershed.migrations.{name}").install(apps, None)
@@ -56,6 +57,7 @@ def test_every_default_schedule_names_a_task_that_takes_its_arguments(load, chai
     }
 
 
+@pytest.mark.postgis
 def test_only_what_is_stale_is_reindexed(load, chain):
     snapshots = {name: load(chain, name) for name in ("sound", "dated", "aged")}
     assert fire(schedules.reindex_stale, max_age_days=5) == []
@@ -67,8 +69,9 @@ def test_only_what_is_stale_is_reindexed(load, chain):
     assert fire(schedules.reindex_stale, max_age_days=5) == []
 
 
-def test_a_damaged_index_is_found_and_then_mended(load, chain):
-    load(chain)
+@pytest.mark.postgis
+def test_a_damaged_index_is_found_and_then_mended(preload, chain):
+    preload(chain)
     assert fire(schedules.verify_sample)[0].report["reaches_checked"] == 4
     assert fire(schedules.reindex_stale) == []
     Reach.objects.update(upstream_km2=99, main_km2=99)
@@ -78,16 +81,18 @@ def test_a_damaged_index_is_found_and_then_mended(load, chain):
     assert fire(schedules.reindex_stale) == []
 
 
-def test_a_schedule_does_not_pile_jobs_up(load, chain):
-    load(chain)
+@pytest.mark.postgis
+def test_a_schedule_does_not_pile_jobs_up(preload, chain):
+    preload(chain)
     for _ in range(3):
         schedules.reindex()
     assert Job.objects.count() == 1
 
 
-def test_clearing_takes_what_is_old_and_nothing_else(load, chain, settings, tmp_path):
+@pytest.mark.postgis
+def test_clearing_takes_what_is_old_and_nothing_else(preload, chain, settings, tmp_path):
     settings.MEDIA_ROOT = tmp_path / "uploads"
-    load(chain)
+    preload(chain)
     changes.reindex("net")
     now = timezone.now()
     Generation.objects.filter(status="retired").update(retired=now - timedelta(hours=2))
@@ -132,6 +137,7 @@ def check(watched):
     return statuses, open_network("net").summary["reaches"]
 
 
+@pytest.mark.postgis
 def test_a_watched_folder_is_imported_when_it_has_changed_and_settled(watched):
     assert check(watched) == (["succeeded"], 3)
     Path(watched.path, ".hidden").touch()
@@ -174,6 +180,7 @@ def test_files_that_change_while_they_are_read_are_read_again(watched, monkeypat
     assert check(watched) == (["succeeded"], 6)
 
 
+@pytest.mark.postgis
 def test_a_copy_that_begins_while_the_import_waits_is_not_read_half_done(watched):
     import_watched_folders()
     time.sleep(0.02)  # File times are coarse.

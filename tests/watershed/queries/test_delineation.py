@@ -38,6 +38,7 @@ def box_km(west, south, east, north):
     return shapely.box(*km(west, south), *km(east, north))
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize(("seed", "cells"), [(0, "grid"), (1, "grid"), (2, "voronoi")])
 def test_several_outlets_and_stops_equal_a_plain_union(load, seed, cells):
     sample = random_sample(seed, 64, cells, splits=0.15, outlets=0.15)
@@ -56,6 +57,7 @@ def test_several_outlets_and_stops_equal_a_plain_union(load, seed, cells):
         assert area == pytest.approx(expected.area / 1e6, rel=1e-3)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(2))
 def test_a_polygon_drains_all_that_it_overlaps(load, seed):
     sample = random_sample(seed, 100, "voronoi", splits=0.15, outlets=0.15)
@@ -74,6 +76,7 @@ def test_a_polygon_drains_all_that_it_overlaps(load, seed):
             assert_same_land(land(feature), sample.union(members))
 
 
+@pytest.mark.postgis
 def test_each_polygon_of_a_file_has_its_own_outcome(load, delineate, command, tmp_path):
     links = {"A": ["B"], "B": ["C"], "C": [], "D": []}
     load(Sample(links, {reach: square(x, 0) for x, reach in enumerate(links)}))
@@ -125,8 +128,8 @@ def ring():
     return Sample(links, dict(zip(links, (square(*c) for c in [*cells, (1, 1)]), strict=True)))
 
 
-def test_a_hole_stays_unless_it_is_filled(load, delineate, ring):
-    load(ring)
+def test_a_hole_stays_unless_it_is_filled(preload, delineate, ring):
+    preload(ring)
     (exact,) = delineate("--reach", "0")
     (filled,) = delineate("--reach", "0", "--fill-holes")
     assert [len(each["geometry"]["coordinates"]) for each in (exact, filled)] == [2, 1]
@@ -144,6 +147,7 @@ def test_a_real_hole_between_basins_stays(load, delineate, ring):
     assert_same_land(in_crs(shape(feature["geometry"])), ring.union("01234567"))
 
 
+@pytest.mark.postgis
 def test_holes_polygons_and_stops_across_the_antimeridian(load, delineate, ring, tmp_path):
     x, y = Transformer.from_crs("EPSG:4326", "EPSG:32660", always_xy=True).transform(180, 52)
     shift = [x - km(1.5, 0)[0], y - km(0, 1.5)[1]]
@@ -167,8 +171,8 @@ def test_holes_polygons_and_stops_across_the_antimeridian(load, delineate, ring,
 
 
 @pytest.mark.parametrize("metres", [30, 400, 1e12])
-def test_simplified_outlines_are_valid_and_near(load, delineate, metres):
-    load(random_sample(3, 80, "voronoi", holes=0.2))
+def test_simplified_outlines_are_valid_and_near(preload, delineate, metres):
+    preload(random_sample(3, 80, "voronoi", holes=0.2))
     exact, simple = delineate("--all"), delineate("--all", "--simplify", metres)
     pairs = [(a, b) for a, b in zip(exact, simple, strict=True) if a["geometry"]]
     before, after = ([shape(pair[side]["geometry"]) for pair in pairs] for side in (0, 1))
@@ -178,6 +182,7 @@ def test_simplified_outlines_are_valid_and_near(load, delineate, metres):
     assert all(a["properties"]["area_km2"] == b["properties"]["area_km2"] for a, b in pairs)
 
 
+@pytest.mark.postgis
 def test_features_come_in_the_order_asked(load, delineate):
     load(Sample({"7": ["007"], "007": [], "dry": []}, {"7": square(0, 0), "007": square(1, 0)}))
     features = delineate("--reach", "007", "7.0", "dry", "007")
@@ -187,8 +192,8 @@ def test_features_come_in_the_order_asked(load, delineate):
     assert shape(features[0]["geometry"]).exterior.is_ccw
 
 
-def test_wrong_calls_and_bad_values_are_named(load, delineate, ring):
-    load(ring)
+def test_wrong_calls_and_bad_values_are_named(preload, delineate, ring):
+    preload(ring)
     for arguments in (["--lon", "1"], ["--reach", "0", "--area-km2", "3"], ["--site", "gauges"]):
         with pytest.raises(CommandError, match="needs") as wrong:
             delineate(*arguments)

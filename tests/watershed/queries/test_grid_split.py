@@ -25,6 +25,7 @@ from tests.support.networks import (
     random_sample,
     square,
 )
+from tests.support.prebuilt import rows_once
 from watershed.core.errors import RefusedError
 from watershed.jobs.changes import load_grid
 from watershed.queries.grids.split import split_watershed
@@ -61,17 +62,22 @@ def valley_grid(tmp_path):
 @pytest.fixture
 def valley(load, valley_grid):
     """A>B>M, where M is a large river. The mapped line misses the grid's channel by a cell."""
-    catchments = {"A": square(0, 0), "B": square(1, 0), "M": shapely.box(*km(2, 0), *km(3, 11))}
-    flowlines = {
-        "A": line((0.2, 0.54), (1, 0.54)),
-        "B": line((2.02, 0.54), (1, 0.54)),
-        "M": line((2.02, 11), (2.02, 0)),
-    }
-    people = {"people": {"A": 10, "B": 100, "M": 1000}}
-    load(Sample({"A": ["B"], "B": ["M"], "M": []}, catchments, flowlines, people))
-    load_grid("net", valley_grid, d8="esri")
+
+    def build():
+        catchments = {"A": square(0, 0), "B": square(1, 0), "M": shapely.box(*km(2, 0), *km(3, 11))}
+        flowlines = {
+            "A": line((0.2, 0.54), (1, 0.54)),
+            "B": line((2.02, 0.54), (1, 0.54)),
+            "M": line((2.02, 11), (2.02, 0)),
+        }
+        people = {"people": {"A": 10, "B": 100, "M": 1000}}
+        load(Sample({"A": ["B"], "B": ["M"], "M": []}, catchments, flowlines, people))
+        load_grid("net", valley_grid, d8="esri")
+
+    rows_once(build)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_split_at_any_cell_equals_a_plain_walk(load, tmp_path, seed):
     codes = random_codes(seed, 20, 70)
@@ -142,12 +148,14 @@ def test_a_river_that_clips_the_catchment_brings_none_of_its_own_land(valley):
     assert split(*lonlat(1.98, 0.9)).watershed.area_km2 < 0.01
 
 
+@pytest.mark.postgis
 def test_an_inflow_counts_only_below_where_it_joins(valley):
     upper, lower = (split(*lonlat(2.02, y), to_channel=True) for y in (5, 0.2))
     assert [inflow.reach_id for inflow in lower.inflows] == ["B"]
     assert not upper.inflows
 
 
+@pytest.mark.postgis
 def test_totals_batches_sites_and_nldi_are_split_alike(valley, command, client, tmp_path):
     lon, lat = lonlat(1.5, 0.54)
     points = tmp_path / "gauges.csv"
@@ -176,6 +184,7 @@ def test_totals_batches_sites_and_nldi_are_split_alike(valley, command, client, 
     assert client.get(base).json()["has_grid"] is True
 
 
+@pytest.mark.postgis
 def test_without_a_grid_or_beyond_it_the_split_is_refused(load, client, tmp_path):
     load(Sample({"A": ["B"], "B": []}, {"A": square(0, 0), "B": square(1, 0)}))
     lon, lat = lonlat(1.5, 0.5)
@@ -208,6 +217,7 @@ def test_only_the_part_of_a_large_grid_around_the_network_is_kept(load, valley_g
     assert split(*lonlat(1.5, 0.5)).watershed.area_km2 == pytest.approx(1.52, abs=1e-3)
 
 
+@pytest.mark.postgis
 def test_a_minor_inflow_is_above_the_point_only_by_all_paths(load, valley_grid):
     catchments = {"A": square(0, 0), "B": square(1, 0), "C": square(0, -1)}
     load(Sample({"A": ["C", "B"], "B": [], "C": []}, catchments))
@@ -216,6 +226,7 @@ def test_a_minor_inflow_is_above_the_point_only_by_all_paths(load, valley_grid):
     assert areas == pytest.approx([1.52, 0.52], abs=1e-3)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize(
     ("crs", "corner", "cell"),
     [

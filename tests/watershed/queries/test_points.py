@@ -27,9 +27,9 @@ def line(*places):
 
 
 @pytest.fixture
-def valley(load):
+def valley(preload):
     """A river of 5,000 km² along x = 0, and a creek of 10 km² along x = 0.1."""
-    return load(
+    return preload(
         Sample(
             {"river": [], "creek": ["river"]},
             {
@@ -51,6 +51,7 @@ def batch(command, tmp_path):
     return batch
 
 
+@pytest.mark.postgis
 def test_an_expected_area_picks_the_creek(valley):
     gauge = lonlat(0.04, 50)
     snap = snap_point(valley, *gauge, 11).properties()
@@ -75,6 +76,7 @@ def test_the_catchment_wins_unless_another_reach_fits(valley, area, radius, warn
     assert (snap.reach.reach_id, snap.method, bool(snap.warning)) == ("river", "catchment", warned)
 
 
+@pytest.mark.postgis
 def test_a_point_in_no_catchment_goes_to_a_flowline_within_the_radius(valley):
     snap = snap_point(valley, *lonlat(0.4, 50))
     assert (snap.reach.reach_id, snap.method) == ("creek", "flowline")
@@ -84,6 +86,7 @@ def test_a_point_in_no_catchment_goes_to_a_flowline_within_the_radius(valley):
         snap_point(valley, *lonlat(0.4, 50), radius_m=200)
 
 
+@pytest.mark.postgis
 def test_a_point_offshore_is_told_how_far_off_it_is(load, tmp_path):
     shapes = {"A": shapely.box(-105.1, 39.9, -105, 40.1), "B": shapely.box(-104, 41, -103.9, 41.1)}
     snapshot = load(Sample({"A": [], "B": []}, shapes).write(tmp_path / "a.gpkg", "EPSG:4326"))
@@ -118,6 +121,7 @@ def test_a_network_without_shapes_has_no_points(load):
         snap_point(load(Sample({"A": []})), 0, 0)
 
 
+@pytest.mark.postgis
 def test_snapping_crosses_the_antimeridian(load, tmp_path):
     lines = {"A": shapely.LineString([(179.999, 60), (179.999, 60.01)])}
     snapshot = load(Sample({"A": []}, flowlines=lines).write(tmp_path / "a.gpkg", "EPSG:4326"))
@@ -127,6 +131,7 @@ def test_snapping_crosses_the_antimeridian(load, tmp_path):
     )
 
 
+@pytest.mark.postgis
 def test_other_networks_and_old_generations_are_not_snapped_to(load):
     load(Sample({"old": []}, {"old": square(0, 0)}))
     load(Sample({"other": []}, {"other": square(0, 0)}), "other")
@@ -135,6 +140,7 @@ def test_other_networks_and_old_generations_are_not_snapped_to(load):
     assert (snap.reach.reach_id, snap.others) == ("new", [])
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(2))
 def test_bulk_snaps_equal_single_ones_and_a_plain_search(load, seed, monkeypatch):
     monkeypatch.setattr(points, "_POINTS_AT_ONCE", 40)
@@ -170,6 +176,7 @@ def test_bulk_snaps_equal_single_ones_and_a_plain_search(load, seed, monkeypatch
             assert outcome.code == "outside_network"
 
 
+@pytest.mark.postgis
 def test_snapping_uses_the_spatial_indexes(load):
     snapshot = load(random_sample(0, 400))
     with CaptureQueriesContext(connection) as statements:
@@ -186,6 +193,7 @@ def test_snapping_uses_the_spatial_indexes(load):
     assert "SCAN r" not in plan
 
 
+@pytest.mark.postgis
 def test_each_row_of_a_batch_equals_its_single_query(valley, batch, command):
     gauges = [(*lonlat(0.04, 50), 11), (*lonlat(9, 50), None), (*lonlat(-3, 20), None)]
     text = "".join(f"0{n},{lon},{lat},{area or ''}\n" for n, (lon, lat, area) in enumerate(gauges))
@@ -285,9 +293,9 @@ def test_a_batch_reports_its_progress_and_keeps_to_its_limit(valley, command, tm
     assert [each["reach_count"] for each in totals] == [1, None]
 
 
-def test_new_hopes_gauges_land_on_their_published_reaches(load, batch, data):
+def test_new_hopes_gauges_land_on_their_published_reaches(preload, batch, data):
     path = data / "new-hope" / "new_hope.gpkg"
-    load(path)
+    preload(path)
     meta, _, shapes, columns = pyogrio.raw.read(path, layer="Gage")
     gauges = dict(zip(meta["fields"], columns, strict=True))
     rows = np.column_stack([shapely.get_coordinates(shapely.from_wkb(shapes)), gauges["DASqKm"]])

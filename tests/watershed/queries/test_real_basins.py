@@ -92,7 +92,8 @@ def test_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, count)
     check_bases(load, path, sample, crs, chosen)
 
 
-def test_delaware_has_the_authors_labels_and_piece_counts(load, data, command):
+@pytest.mark.postgis
+def test_delaware_has_the_authors_labels_and_piece_counts(preload, data, command):
     path = data / "delaware/reaches.csv"
     rows = list(csv.DictReader(path.read_text().splitlines()))
     labels = np.sort([int(row["nord"]) for row in rows])
@@ -101,7 +102,7 @@ def test_delaware_has_the_authors_labels_and_piece_counts(load, data, command):
         - np.searchsorted(labels, int(row["nord"]))
         for row in rows
     }
-    snapshot = load(path, id_field="comid", downstream_field="tocomid")
+    snapshot = preload(path, id_field="comid", downstream_field="tocomid")
     reaches = [reach for page in every_reach(snapshot) for reach in page]
     assert {reach.reach_id: reach.subtree.reach_count for reach in reaches} == expected
     assert delineate(snapshot, "24903800")[:4] == (None, None, 14_118, 1)

@@ -59,6 +59,7 @@ def assert_totals(answer, expected):
         )
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(4))
 def test_every_total_equals_a_plain_walk(load, seed):
     sample = random_sample(seed, 70, splits=0.25)
@@ -94,16 +95,17 @@ def braid():
     )
 
 
+@pytest.mark.postgis
 @pytest.mark.parametrize(("paths", "at_c"), [("all", 2), ("apportioned", 1.3), ("main", 1)])
-def test_a_split_that_rejoins_counts_once(load, command, braid, paths, at_c):
-    load(braid)
+def test_a_split_that_rejoins_counts_once(preload, command, braid, paths, at_c):
+    preload(braid)
     answers = json.loads(command("totals", "net", "--reach", "D", "C", "--paths", paths, "--json"))
     assert [each["attributes"]["load"]["sum"] for each in answers] == pytest.approx([4, at_c])
     assert [each["area_km2"] for each in answers] == pytest.approx([4, at_c])
 
 
-def test_what_cannot_be_totalled_is_refused(load, command, braid):
-    load(braid)
+def test_what_cannot_be_totalled_is_refused(preload, load, command, braid):
+    preload(braid)
     apportioned = ("totals", "net", "--reach", "D", "--paths", "apportioned")
     for more in (["--merge"], ["--stop-at", "A"]):
         with pytest.raises(RefusedError, match=more[0]):
@@ -118,6 +120,7 @@ def test_what_cannot_be_totalled_is_refused(load, command, braid):
         command(*apportioned)
 
 
+@pytest.mark.postgis
 def test_a_small_value_below_a_huge_one_keeps_its_digits(load, command):
     load(Sample({"A": ["B"], "B": ["C"], "C": []}, values={"v": {"A": 1e18, "B": 0.25, "C": 0.5}}))
     (answer,) = json.loads(command("totals", "net", "--reach", "C", "--stop-at", "A", "--json"))
@@ -135,6 +138,7 @@ def test_stop_at_jumps_over_whole_tributaries(load):
     assert (left.reach_count, len(left.whole), left.alone) == (301, 1, [mouth.first])
 
 
+@pytest.mark.postgis
 def test_a_whole_network_takes_a_few_statements(load):
     snapshot = load(random_sample(1, 200))
     with CaptureQueriesContext(connection) as statements:
@@ -142,6 +146,7 @@ def test_a_whole_network_takes_a_few_statements(load):
     assert len(statements) <= 4
 
 
+@pytest.mark.postgis
 def test_csv_is_safe_in_a_spreadsheet(load, command, tmp_path):
     load(Sample({"=1+1": ["-7"], "-7": []}, values={"@v": {"=1+1": -2}}))
     text = command("totals", "net", "--all")
@@ -163,9 +168,9 @@ def read_columns(path, layer, *names):
 
 
 @pytest.mark.parametrize("folder", ["new-hope", "walker"])
-def test_sums_equal_the_usgs_drainage_areas(load, command, data, folder):
+def test_sums_equal_the_usgs_drainage_areas(preload, command, data, folder):
     path = data / folder / f"{folder.replace('-', '_')}.gpkg"
-    load(path)
+    preload(path)
     ids, *published = read_columns(path, "NHDFlowline_Network", "COMID", "TotDASqKM", "DivDASqKM")
     for paths, areas in zip(("all", "main"), published, strict=True):
         text = command("totals", "net", "--all", "--attribute", "AreaSqKM", "--paths", paths)
@@ -174,9 +179,9 @@ def test_sums_equal_the_usgs_drainage_areas(load, command, data, folder):
         assert np.abs(ours - areas).max() <= 0.001
 
 
-def test_delaware_totals_match_the_published_watersheds(load, command, data):
+def test_delaware_totals_match_the_published_watersheds(preload, command, data):
     path = data / "delaware" / "reaches.csv"
-    load(path, id_field="comid", downstream_field="tocomid")
+    preload(path, id_field="comid", downstream_field="tocomid")
     answers = json.loads(
         command("totals", "net", "--all", "--attribute", "catchment_hectares", "--json")
     )

@@ -69,6 +69,7 @@ def visited(trace):
     return found
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(6))
 def test_every_trace_equals_a_plain_walk(load, seed):
     sample, lengths = braided(seed)
@@ -94,6 +95,7 @@ def test_every_trace_equals_a_plain_walk(load, seed):
                     assert all(order.index(a) < order.index(b) for a, b in below)
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(4))
 def test_every_way_is_the_main_path_or_else_a_shortest_one(load, seed):
     sample, lengths = braided(seed, 24)
@@ -132,6 +134,7 @@ def test_every_way_is_the_main_path_or_else_a_shortest_one(load, seed):
                 assert min(gaps) == 0
 
 
+@pytest.mark.postgis
 def test_a_trace_does_not_run_along_the_shore(load, tmp_path):
     rows = [
         ["COMID", "FromNode", "ToNode", "FCODE", "LENGTHKM"],
@@ -170,6 +173,7 @@ def rows_read(call):
     return len(steps)
 
 
+@pytest.mark.postgis
 def test_short_traces_and_pages_read_little_of_a_long_river(load, django_assert_max_num_queries):
     snapshot = load(comb(5000))
     assert rows_read(lambda: navigate(snapshot, "0", "UT", 9999)) > 9000
@@ -189,8 +193,9 @@ def test_short_traces_and_pages_read_little_of_a_long_river(load, django_assert_
     assert path_between(snapshot, "t4999", "side").end_km == 5000
 
 
-def test_the_command_prints_reaches_and_the_sites_passed(load, command, tmp_path):
-    load(valley())
+@pytest.mark.postgis
+def test_the_command_prints_reaches_and_the_sites_passed(preload, command, tmp_path):
+    preload(valley())
     rows = [["id", "reach_id", "measure"], ["low", "C", 10], ["high", "A", 75], ["off", "T", 0]]
     command("load_sites", "net", "intakes", write_table(tmp_path / "sites.csv", *rows))
 
@@ -215,6 +220,7 @@ def test_the_command_prints_reaches_and_the_sites_passed(load, command, tmp_path
         trace("A", "--to", "C", "--distance-km", "1")
 
 
+@pytest.mark.postgis
 def test_with_no_lengths_distances_are_null_and_a_limit_is_refused(load):
     snapshot = load(Sample(valley().links, valley().catchments))
     assert visited(navigate(snapshot, "A", "DM")) == dict.fromkeys("ABC")
@@ -225,6 +231,6 @@ def test_with_no_lengths_distances_are_null_and_a_limit_is_refused(load):
 
 
 @pytest.mark.parametrize("distance", [-1, float("nan"), float("inf")])
-def test_a_distance_must_be_one(load, distance):
+def test_a_distance_must_be_one(preload, distance):
     with pytest.raises(RefusedError, match="0 or more"):
-        navigate(load(valley()), "A", "DM", distance)
+        navigate(preload(valley()), "A", "DM", distance)

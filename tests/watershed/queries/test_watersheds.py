@@ -22,6 +22,7 @@ def check_every_reach(snapshot, sample):
             assert_same_land(answer.outline and in_crs(answer.outline.to_shapely()), union)
 
 
+@pytest.mark.postgis(cases=2)
 @pytest.mark.parametrize("part_reaches", ["", "7"], ids=["whole", "in parts"])
 @pytest.mark.parametrize("cells", ["grid", "voronoi"])
 @pytest.mark.parametrize(("seed", "base"), [(1, 2), (2, 3), (3, 4), (4, 6)])
@@ -33,6 +34,7 @@ def test_random_networks(load, monkeypatch, seed, base, cells, part_reaches):
     assert verify(snapshot, 15).problems == []
 
 
+@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("seed", range(3))
 def test_several_outlets_count_each_catchment_once(load, seed):
     sample = random_sample(seed, 80, outlets=0.15)
@@ -45,6 +47,7 @@ def test_several_outlets_count_each_catchment_once(load, seed):
         assert_same_land(in_crs(answer.outline.to_shapely()), sample.union(upstream))
 
 
+@pytest.mark.postgis
 def test_a_query_takes_at_most_two_statements(load):
     sample = random_sample(5, 200, splits=0.3)
     snapshot = load(sample)

@@ -6,6 +6,7 @@ from django.db import DatabaseError, connection, transaction
 from watershed.runtime import sql
 
 pytestmark = [
+    pytest.mark.postgis,
     pytest.mark.django_db,
     pytest.mark.skipif(connection.vendor != "postgresql", reason="SQLite runs in this process"),
 ]

@@ -58,8 +58,10 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _subprocesses_use_the_product_settings():
+def _subprocesses_run_as_the_product_does():
     os.environ["DJANGO_SETTINGS_MODULE"] = "watershed.settings"
+    paths = [str(Path(__file__).parent / "support" / "hidden"), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
 @pytest.fixture(autouse=True)

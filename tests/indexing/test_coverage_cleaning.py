@@ -322,6 +322,7 @@ def test_the_check_finds_every_polygon_that_overlaps(seed):
     assert good.sum() == len(polygons) - len(set(overlapping))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", [*REAL, "gan"])
 def test_real_catchments(data, name):

@@ -11,7 +11,17 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
+DISABLED_FEATURES = [
+    # Each window would draw its own address bar, in a process of its own.
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup", "WebUIOmniboxFullPopup", "InitialWebUI"),
+    *("PreloadTopChromeWebUI", "SpareRendererForSitePerProcess"),
+    # This list takes the place of Playwright's, which has these.
+    *("AvoidUnnecessaryBeforeUnloadCheckSync", "DestroyProfileOnBrowserClose", "PaintHolding"),
+    *("HttpsUpgrades", "HttpsFirstBalancedModeAutoEnable", "LensOverlay", "MediaRouter"),
+    *("OptimizationHints", "NetworkTimeServiceQuerying", "AimEnabled", "PreconnectToSearch"),
+]
 FLAGS = [
+    f"--disable-features={','.join(DISABLED_FEATURES)}",
     "--use-angle=swiftshader",  # WebGL with no graphics card.
     "--enable-unsafe-swiftshader",
     "--disable-quic",
@@ -19,7 +29,8 @@ FLAGS = [
     # Whatever a page asks for, the browser can reach nothing else.
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
-DESKTOP = {"viewport": {"width": 1200, "height": 760}}
+# Software draws every pixel. At half the density the layout is the same, for a quarter of them.
+DESKTOP = {"viewport": {"width": 1200, "height": 760}, "device_scale_factor": 0.5}
 PHONE = {"viewport": {"width": 390, "height": 780}, "has_touch": True, "is_mobile": True}
 
 

@@ -77,6 +77,13 @@ def test_a_polygon_drains_all_that_it_overlaps(load, seed):
 
 
 @pytest.mark.postgis
+def test_with_no_catchments_a_polygon_meets_the_flowlines(load):
+    rivers = {r: shapely.LineString([km(x, 0.5), km(x + 1, 0.5)]) for x, r in enumerate("ABC")}
+    snapshot = load(Sample({"A": ["B"], "B": ["C"], "C": []}, flowlines=rivers))
+    assert [r.reach_id for r in overlapped_reaches(snapshot, box_km(0.5, 0, 1.5, 1), CRS)] == ["B"]
+
+
+@pytest.mark.postgis
 def test_each_polygon_of_a_file_has_its_own_outcome(load, delineate, command, tmp_path):
     links = {"A": ["B"], "B": ["C"], "C": [], "D": []}
     load(Sample(links, {reach: square(x, 0) for x, reach in enumerate(links)}))

@@ -22,10 +22,15 @@ def check_every_reach(snapshot, sample):
             assert_same_land(answer.outline and in_crs(answer.outline.to_shapely()), union)
 
 
+# Every pair of a base, a kind of cell and a way to build occurs.
 @pytest.mark.postgis(cases=2)
-@pytest.mark.parametrize("part_reaches", ["", "7"], ids=["whole", "in parts"])
-@pytest.mark.parametrize("cells", ["grid", "voronoi"])
-@pytest.mark.parametrize(("seed", "base"), [(1, 2), (2, 3), (3, 4), (4, 6)])
+@pytest.mark.parametrize(
+    ("seed", "base", "cells", "part_reaches"),
+    [
+        *((1, 2, "grid", ""), (1, 2, "voronoi", "7"), (2, 3, "grid", "7"), (2, 3, "voronoi", "")),
+        *((3, 4, "grid", ""), (3, 4, "voronoi", "7"), (4, 6, "grid", "7"), (4, 6, "voronoi", "")),
+    ],
+)
 def test_random_networks(load, monkeypatch, seed, base, cells, part_reaches):
     monkeypatch.setenv("WATERSHED_PART_REACHES", part_reaches)
     sample = random_sample(seed, 80, cells)

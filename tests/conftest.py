@@ -58,9 +58,9 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _subprocesses_run_as_the_product_does():
+def _environment_of_subprocesses():
     os.environ["DJANGO_SETTINGS_MODULE"] = "watershed.settings"
-    paths = [str(Path(__file__).parent / "support" / "hidden"), os.environ.get("PYTHONPATH")]
+    paths = [str(Path(__file__).parent / "support" / "subprocesses"), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 

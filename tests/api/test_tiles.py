@@ -160,7 +160,6 @@ def test_holes_and_parts_keep_their_sense(load, read):
         assert_drawn(read(tile)["catchments"], mercator(shapes), tile)
 
 
-@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("with_lines", [True, False])
 def test_both_sides_of_the_antimeridian_are_drawn(load, read, tmp_path, with_lines):
     boxes = {"west": (179.7, 179.9), "astride": (179.9, 180.1), "east": (180.1, 180.3)}

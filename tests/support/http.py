@@ -17,7 +17,7 @@ def wait_for(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "It did not come about in time."
-        time.sleep(0.1)
+        time.sleep(0.2)
     return result
 
 

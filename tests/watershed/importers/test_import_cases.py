@@ -108,7 +108,6 @@ def test_the_same_files_twice_give_each_reach_once(net):
     assert (net.report["reaches"], net.totals("B")["area_km2"]) == (2, km2(2))
 
 
-@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("order", list(permutations(range(4)))[::3])
 def test_a_region_appended_file_by_file_in_any_order(net, tmp_path, order):
     vaa = {"ComID": [1, 2, 3], "FromNode": [1, 2, 2], "ToNode": [2, 3, 4], "Divergence": [0, 2, 1]}

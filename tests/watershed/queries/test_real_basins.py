@@ -3,7 +3,6 @@
 import csv
 import json
 import random
-from functools import cache
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -50,14 +49,23 @@ def read_gan(path):
     return Sample(links, dict(zip(ids, shapes, strict=True))), CRS.from_json_dict(crs).to_wkt()
 
 
+def plain_unions(sample, reach_ids):
+    """Return each reach's count and union. Small watersheds go whole into those that hold them."""
+    upstream = {reach_id: sample.upstream(reach_id) for reach_id in reach_ids}
+    unions = {}
+    for reach_id in sorted(upstream, key=lambda each: len(upstream[each])):
+        left, parts = set(upstream[reach_id]), []
+        for above in reversed(unions):
+            if above in left:
+                left -= upstream[above]
+                parts.append(unions[above])
+        unions[reach_id] = shapely.union_all([*parts, sample.union(left)])
+    return {reach_id: (len(upstream[reach_id]), union) for reach_id, union in unions.items()}
+
+
 def check_bases(load, path, sample, crs, reach_ids):
     to_file = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
-
-    @cache
-    def expected(reach_id):
-        upstream = sample.upstream(reach_id)
-        return len(upstream), sample.union(upstream)
-
+    expected = plain_unions(sample, reach_ids)
     checked = set()
     load(path)
     for base in (2, 4, 6):
@@ -66,7 +74,7 @@ def check_bases(load, path, sample, crs, reach_ids):
         snapshot = open_network("net")
         assert snapshot.base == base
         for reach_id in reach_ids:
-            answer, (count, union) = delineate(snapshot, reach_id), expected(reach_id)
+            answer, (count, union) = delineate(snapshot, reach_id), expected[reach_id]
             assert (answer.reach_count, answer.by_union) == (count, False)
             shape = answer.outline and answer.outline.to_shapely()
             assert shape is None or shape.is_valid

@@ -8,6 +8,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+from watershed.core.errors import RefusedError
 from watershed.serving.stack.local import WATERSHED, Stack
 from watershed.serving.stack.servers import PostGIS, Redis
 
@@ -59,11 +60,25 @@ def _copy_with_owners(source, target):
 @contextmanager
 def running_stack(cluster, **options):
     """Yield a `Stack` started on a copy of a cluster. Its parts are killed at the end."""
+    for tries_left in (2, 1, 0):
+        with _stack(cluster, options) as stack:
+            try:
+                stack.start()
+            except RefusedError as error:
+                # Ports are chosen seconds before they are bound, and other tests choose too.
+                if tries_left and "in use" in str(error):
+                    continue
+                raise
+            yield stack
+            return
+
+
+@contextmanager
+def _stack(cluster, options):
     folder = scratch_folder()
     _copy_with_owners(cluster, folder / "postgis")
     stack = Stack(folder, **options)
     try:
-        stack.start()
         yield stack
     finally:
         for part in (stack.web, stack.beat, *stack.workers, stack.redis, stack.postgis):

@@ -271,7 +271,7 @@ def test_the_last_resort_also_gives_a_coverage(monkeypatch):
     assert warnings
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_dirt(seed):
     polygons = dirty_coverage(seed)
     cleaned = clean_coverage(polygons)

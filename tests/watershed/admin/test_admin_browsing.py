@@ -97,7 +97,6 @@ def test_search_takes_any_spelling_and_points_to_other_networks(admin_client, sa
     assert "nothing to draw" in text_of(page_of(admin_client, "reach", "foreign", "other"))
 
 
-@pytest.mark.postgis
 def test_links_and_shapes_match_a_plain_walk(admin_client, sample):
     client = admin_client
     splits = [each for each, links in sample.links.items() if links[1:]]

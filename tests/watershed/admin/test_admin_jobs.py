@@ -109,7 +109,6 @@ def test_a_bad_form_says_why_and_starts_nothing(admin_client, net, fields, told)
     assert not Job.objects.exists()
 
 
-@pytest.mark.postgis
 def test_unknown_columns_are_offered_and_a_wrong_choice_can_be_mended(admin_client):
     table = csv("<b>x</b>,flows into,=1+1\na,b,1\nb,,2\n")
     page = finish(admin_client, IMPORT, file=table, mode="create", network="odd", base=3)
@@ -130,7 +129,6 @@ def test_unknown_columns_are_offered_and_a_wrong_choice_can_be_mended(admin_clie
     assert Job.objects.count() == 1
 
 
-@pytest.mark.postgis
 def test_a_job_is_cancelled_and_retried(admin_client, net):
     address = admin_client.post(f"{net}/start/reindex/", {"base": 4})["Location"]
     cancel = address.replace("change", "cancel")

@@ -43,7 +43,6 @@ def test_flowlines_may_follow_their_catchments(preload, load):
     assert "reach_moved" not in load.warnings
 
 
-@pytest.mark.postgis
 def test_one_moved_reach_is_reported_and_stays_through_a_reindex(preload, load):
     preload(region(0))
     load(Sample(CHAIN, {**region(0).catchments, "1": square(1, 9)}), mode="append")

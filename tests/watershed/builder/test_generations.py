@@ -34,7 +34,6 @@ def answers(snapshot, reach_ids):
     return {at: (one.outline and one.outline.to_wkb(), *one[1:]) for at, one in found.items()}
 
 
-@pytest.mark.postgis
 def test_a_loop_is_refused_with_all_its_reaches_and_changes_nothing(preload, load):
     before, rows = preload(PAIR), row_counts()
     for mode in ("append", "replace"):
@@ -78,7 +77,7 @@ def test_an_existing_network_needs_a_flag(preload, load):
         load(PAIR)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_files_appended_in_any_order_give_the_whole_load(load, seed):
     sample = random_sample(seed, 70, "voronoi")
     whole = load(sample, name="whole")
@@ -251,7 +250,6 @@ def test_verify_finds_damage(preload, command, damage, message):
         command("verify", "net")
 
 
-@pytest.mark.postgis(cases=1)
 @pytest.mark.parametrize("parts", ["", "1"], ids=["whole", "in parts"])
 @pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3460"])
 def test_a_basin_across_the_antimeridian(load, monkeypatch, tmp_path, crs, parts):

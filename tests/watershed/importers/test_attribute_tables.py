@@ -50,7 +50,6 @@ def test_a_spreadsheets_table_reads_like_a_clean_one(add):
     assert (area["sum"], area["missing"]) == (3.75, 2)
 
 
-@pytest.mark.postgis
 def test_parts_of_a_table_are_put_together_and_a_later_table_replaces(add):
     _, warnings = add("id,a\n7,1\n8,2\n", "id,A\n9,4\n", "id,b\n9,8\n")
     assert "duplicate_ids" not in warnings

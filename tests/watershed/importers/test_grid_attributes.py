@@ -42,7 +42,6 @@ def summary(found):
     return [found[statistic] for statistic in ("sum", "mean", "min", "max")]
 
 
-@pytest.mark.postgis
 def test_totals_are_those_of_the_cells_with_data(preload, add, totals, command):
     preload(CHAIN)
     assert add(HEIGHTS) == {"partial_raster_data": ["B"]}

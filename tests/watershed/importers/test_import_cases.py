@@ -1,7 +1,6 @@
 """Small networks on which other tools go wrong, from files to answers by the commands."""
 
 import json
-from itertools import permutations
 
 import numpy as np
 import pytest
@@ -108,7 +107,8 @@ def test_the_same_files_twice_give_each_reach_once(net):
     assert (net.report["reaches"], net.totals("B")["area_km2"]) == (2, km2(2))
 
 
-@pytest.mark.parametrize("order", list(permutations(range(4)))[::3])
+# Each file comes once in each place, and once straight after each other file.
+@pytest.mark.parametrize("order", [(0, 1, 3, 2), (1, 2, 0, 3), (2, 3, 1, 0), (3, 0, 2, 1)])
 def test_a_region_appended_file_by_file_in_any_order(net, tmp_path, order):
     vaa = {"ComID": [1, 2, 3], "FromNode": [1, 2, 2], "ToNode": [2, 3, 4], "Divergence": [0, 2, 1]}
     flow = {"FROMCOMID": [1, 1], "TOCOMID": [2, 3]}

@@ -71,7 +71,6 @@ def test_gauges_snap_where_their_publisher_put_them(preload, data):
                 assert site.snap_distance_m < 5
 
 
-@pytest.mark.postgis
 def test_a_spreadsheets_gauge_list_reads_as_a_clean_one(preload, add, tmp_path):
     preload(valley())
     header = ["id", "name", "lon", "lat", "area_km2"]
@@ -262,7 +261,6 @@ def test_a_site_has_a_watershed_and_totals_on_the_command_line(preload, command,
     assert totals["attributes"]["rain"]["sum"] == 3
 
 
-@pytest.mark.postgis
 def test_connectivity_of_two_dams_on_one_reach(preload, add, command):
     preload(valley())
     add(

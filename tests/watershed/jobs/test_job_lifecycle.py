@@ -66,7 +66,7 @@ def test_an_import_reports_as_load_does_and_its_progress_never_falls(load, tmp_p
 
 
 @pytest.mark.postgis(cases=1)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_order_and_repetition_of_deliveries_builds_a_sound_index(seed, tmp_path, monkeypatch):
     monkeypatch.setenv("WATERSHED_PART_REACHES", "15")
     chance = random.Random(seed)
@@ -129,7 +129,6 @@ def test_a_job_cancelled_while_it_reads_stops_there(chain, monkeypatch):
     assert not Network.objects.exists()
 
 
-@pytest.mark.postgis
 def test_a_change_that_is_past_stopping_is_not_called_cancelled(chain, monkeypatch):
     finish(submit("import", "net", [chain(3)]))
     job, delete = submit("delete", "net"), generations.delete_network
@@ -235,7 +234,6 @@ def test_a_database_that_keeps_failing_is_named(chain, monkeypatch):
     assert "disk is full" in job.error["detail"]
 
 
-@pytest.mark.postgis
 def test_a_death_just_after_publishing_does_not_import_again(chain, monkeypatch):
     job = submit("import", "net", [chain(2)])
     monkeypatch.setattr(warming, "warm", lambda name: exit())

@@ -81,7 +81,6 @@ def test_a_damaged_index_is_found_and_then_mended(preload, chain):
     assert fire(schedules.reindex_stale) == []
 
 
-@pytest.mark.postgis
 def test_a_schedule_does_not_pile_jobs_up(preload, chain):
     preload(chain)
     for _ in range(3):

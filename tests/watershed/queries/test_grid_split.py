@@ -148,7 +148,6 @@ def test_a_river_that_clips_the_catchment_brings_none_of_its_own_land(valley):
     assert split(*lonlat(1.98, 0.9)).watershed.area_km2 < 0.01
 
 
-@pytest.mark.postgis
 def test_an_inflow_counts_only_below_where_it_joins(valley):
     upper, lower = (split(*lonlat(2.02, y), to_channel=True) for y in (5, 0.2))
     assert [inflow.reach_id for inflow in lower.inflows] == ["B"]
@@ -184,7 +183,6 @@ def test_totals_batches_sites_and_nldi_are_split_alike(valley, command, client, 
     assert client.get(base).json()["has_grid"] is True
 
 
-@pytest.mark.postgis
 def test_without_a_grid_or_beyond_it_the_split_is_refused(load, client, tmp_path):
     load(Sample({"A": ["B"], "B": []}, {"A": square(0, 0), "B": square(1, 0)}))
     lon, lat = lonlat(1.5, 0.5)

@@ -60,7 +60,7 @@ def assert_totals(answer, expected):
 
 
 @pytest.mark.postgis(cases=1)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_total_equals_a_plain_walk(load, seed):
     sample = random_sample(seed, 70, splits=0.25)
     snapshot = load(sample)

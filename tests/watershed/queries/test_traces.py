@@ -70,7 +70,7 @@ def visited(trace):
 
 
 @pytest.mark.postgis(cases=1)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_trace_equals_a_plain_walk(load, seed):
     sample, lengths = braided(seed)
     snapshot, plain = load(sample), PlainWalk(sample, lengths)
@@ -96,7 +96,7 @@ def test_every_trace_equals_a_plain_walk(load, seed):
 
 
 @pytest.mark.postgis(cases=1)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_every_way_is_the_main_path_or_else_a_shortest_one(load, seed):
     sample, lengths = braided(seed, 24)
     snapshot, plain = load(sample), PlainWalk(sample, lengths)

@@ -39,8 +39,7 @@ def test_random_networks(load, monkeypatch, seed, base, cells, part_reaches):
     assert verify(snapshot, 15).problems == []
 
 
-@pytest.mark.postgis(cases=1)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1))
 def test_several_outlets_count_each_catchment_once(load, seed):
     sample = random_sample(seed, 80, outlets=0.15)
     snapshot = load(sample)

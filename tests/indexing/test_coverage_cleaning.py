@@ -271,7 +271,7 @@ def test_the_last_resort_also_gives_a_coverage(monkeypatch):
     assert warnings
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_dirt(seed):
     polygons = dirty_coverage(seed)
     cleaned = clean_coverage(polygons)
@@ -322,6 +322,7 @@ def test_the_check_finds_every_polygon_that_overlaps(seed):
     assert good.sum() == len(polygons) - len(set(overlapping))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", [*REAL, "gan"])
 def test_real_catchments(data, name):

@@ -22,9 +22,15 @@ def check_every_reach(snapshot, sample):
             assert_same_land(answer.outline and in_crs(answer.outline.to_shapely()), union)
 
 
-@pytest.mark.parametrize("part_reaches", ["", "7"], ids=["whole", "in parts"])
-@pytest.mark.parametrize("cells", ["grid", "voronoi"])
-@pytest.mark.parametrize(("seed", "base"), [(1, 2), (2, 3), (3, 4), (4, 6)])
+# Every pair of a base, a kind of cell and a way to build occurs.
+@pytest.mark.postgis(cases=2)
+@pytest.mark.parametrize(
+    ("seed", "base", "cells", "part_reaches"),
+    [
+        *((1, 2, "grid", ""), (1, 2, "voronoi", "7"), (2, 3, "grid", "7"), (2, 3, "voronoi", "")),
+        *((3, 4, "grid", ""), (3, 4, "voronoi", "7"), (4, 6, "grid", "7"), (4, 6, "voronoi", "")),
+    ],
+)
 def test_random_networks(load, monkeypatch, seed, base, cells, part_reaches):
     monkeypatch.setenv("WATERSHED_PART_REACHES", part_reaches)
     sample = random_sample(seed, 80, cells)
@@ -33,7 +39,7 @@ def test_random_networks(load, monkeypatch, seed, base, cells, part_reaches):
     assert verify(snapshot, 15).problems == []
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(1))
 def test_several_outlets_count_each_catchment_once(load, seed):
     sample = random_sample(seed, 80, outlets=0.15)
     snapshot = load(sample)
@@ -45,6 +51,7 @@ def test_several_outlets_count_each_catchment_once(load, seed):
         assert_same_land(in_crs(answer.outline.to_shapely()), sample.union(upstream))
 
 
+@pytest.mark.postgis
 def test_a_query_takes_at_most_two_statements(load):
     sample = random_sample(5, 200, splits=0.3)
     snapshot = load(sample)

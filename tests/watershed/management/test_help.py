@@ -41,6 +41,7 @@ def test_each_example_is_a_right_call(name):
     assert {line, f"Example: {example}"} == {parser.description, parser.epilog}
 
 
+@pytest.mark.postgis
 def test_list_tells_what_is_loaded(command, load, tmp_path):
     assert (command("list"), json.loads(command("list", "--json"))) == ("", [])
     sample = random_sample(2, 30)

@@ -13,6 +13,8 @@ from watershed.core.report import Report
 from watershed.jobs import changes
 from watershed.models import LevelCatchment, Network, Reach
 
+pytestmark = pytest.mark.postgis
+
 SAMPLE = random_sample(3, 60, splits=0.25)
 PLACE = Point(*lonlat(2.4, 3.3), srid=4326)
 

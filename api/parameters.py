@@ -60,7 +60,9 @@ class Query:
             raise RefusedError(f"{name} is missing. {option.help}")
         if text is None:
             return option.unset
-        if option.type is str and not (option.choices or option.check):
+        if option.type is str and not option.choices:
+            if option.check:
+                option.check(text)
             return text  # What no database can hold is simply not found.
         return option.checked(name, self._typed(text, option.type))
 

@@ -76,10 +76,10 @@ class ReadOnlyView(DocumentedView):
     is_lean = False
     """A plain GET skips DRF's request cycle, but not its permissions. `answer` gives a response."""
 
-    def dispatch(self, request: HttpRequest, *arguments: Any, **route: Any) -> HttpResponseBase:
+    def dispatch(self, request: HttpRequest, *args: Any, **route: Any) -> HttpResponseBase:
         is_plain = hasattr(request, "user") and "HTTP_AUTHORIZATION" not in request.META
         if not (self.is_lean and is_plain and request.method == "GET"):
-            return super().dispatch(request, *arguments, **route)
+            return super().dispatch(request, *args, **route)
         try:
             self.check_permissions(self.request)
             return self.get(self.request, **route)

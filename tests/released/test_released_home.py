@@ -54,7 +54,7 @@ def test_a_released_database_gives_the_same_answers(database, release, tmp_path)
     with ExitStack() as servers:
         if database == "postgis":
             env["DATABASE_URL"] = servers.enter_context(postgis_server()).url()
-        old = {"PYTHONPATH": str(release)}
+        old = {"PYTHONPATH": os.pathsep.join([str(release), env["PYTHONPATH"]])}
         assert bytes(release) in python("-c", "import watershed; print(watershed)", **old)
         before = json.loads(python(HERE / "program.py", "fill", tmp_path, **old))
         after = json.loads(python(HERE / "program.py", "ask", tmp_path))

@@ -63,12 +63,12 @@ def plain_unions(sample, reach_ids):
     return {reach_id: (len(upstream[reach_id]), union) for reach_id, union in unions.items()}
 
 
-def check_bases(load, path, sample, crs, reach_ids):
+def check_bases(load, path, sample, crs, reach_ids, bases=(2, 4, 6)):
     to_file = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
     expected = plain_unions(sample, reach_ids)
     checked = set()
     load(path)
-    for base in (2, 4, 6):
+    for base in bases:
         if base != 2:
             changes.reindex("net", base=base)
         snapshot = open_network("net")
@@ -92,12 +92,14 @@ def test_every_nhdplus_watershed_is_the_union_of_its_catchments(load, data, file
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("count", [40, pytest.param(500, marks=pytest.mark.exhaustive)])
-def test_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, count):
+@pytest.mark.parametrize(
+    ("count", "bases"), [(40, [2]), pytest.param(500, [2, 4, 6], marks=pytest.mark.exhaustive)]
+)
+def test_watersheds_of_gan_are_the_unions_of_their_catchments(load, data, count, bases):
     path = data / "gan/catchments.parquet"
     sample, crs = read_gan(path)
     chosen = ["1671", "7533", "4857", *random.Random(0).sample(sample.ids, count - 3)]
-    check_bases(load, path, sample, crs, chosen)
+    check_bases(load, path, sample, crs, chosen, bases)
 
 
 @pytest.mark.postgis

@@ -251,7 +251,7 @@ TABLES: dict[str, Callable[[Figures], str]] = {
     ),
     "routes": _listed(
         *(
-            (f"A cached {name} ({{{name}_ms}} ms): through DRF, over the lean path", name, "≥", 1.1)
+            (f"Cached {name} ({{{name}_ms}} ms): through DRF, over the lean path", name, "≥", 1.1)
             for name in ("watershed", "totals", "tile")
         )
     ),
